@@ -1,0 +1,1 @@
+"""What a model is: expressions, forcings, validation, file readers and the catalogue."""

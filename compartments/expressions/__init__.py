@@ -1,0 +1,1 @@
+"""Expressions as a shared graph, with their parser, values, bounds and derivatives."""

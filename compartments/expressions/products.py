@@ -1,0 +1,61 @@
+"""Regrouping of products, so that what changes together is computed together.
+
+``beta * S * I / N`` becomes ``(beta / N) * (S * I)``: one factor to bound per stretch of time, and
+no division per event. A product with a zero factor is zero whatever it is divided by, which is the
+rule that 0/0 is 0, made independent of the order in which the factors were written.
+"""
+
+from collections.abc import Iterable
+from functools import reduce
+
+from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, Node, apply, rewrite, walk
+
+_MOST_FACTORS = 32  # squaring a definition over and over would otherwise double the list each time
+
+
+def regroup(roots: Iterable[Node]) -> list[Node]:
+    """``roots`` with each product that reads the state ordered as constants, time, state, both."""
+    factors: dict[Node, tuple[list[Node], list[Node]]] = {}
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        if node.op not in ("mul", "div") or not node.level & STATE or node.boolean:
+            return None
+        above, below = factors.get(node.args[0], ([args[0]], []))
+        if node.op == "div":
+            below = [*below, args[1]]
+        else:
+            more_above, more_below = factors.get(node.args[1], ([args[1]], []))
+            above, below = above + more_above, below + more_below
+        if len(above) + len(below) < _MOST_FACTORS:
+            factors[node] = above, below
+        result, divided = ONE, False
+        for level in (CONSTANT, TIME, STATE, MIXED):
+            group = reduce(Node.__mul__, (x for x in above if x.level == level), ONE)
+            for divisor in (x for x in below if x.level == level):
+                group, divided = group / divisor, divided or divisor.op != "literal"
+            result = apply("scale" if divided else "mul", result, group)
+        return result
+
+    return rewrite(roots, rule)
+
+
+def vanishes(root: Node, zeros: set[Node]) -> bool:
+    """Whether the form of ``root`` alone makes it zero when the nodes in ``zeros`` are."""
+    zero = set(zeros)
+    for node in walk([root]):
+        flags = [arg in zero for arg in node.args]
+        if node.op == "literal":
+            found = node.value == 0
+        elif node.op in ("mul", "scale"):
+            found = any(flags)
+        elif node.op in ("div", "neg", "abs", "sqrt", "sin", "sinh", "tanh", "floor"):
+            found = flags[0]
+        elif node.op == "pow":
+            found = flags[0] and node.args[1].op == "literal" and node.args[1].value > 0
+        elif node.op == "where":
+            found = flags[2] and (flags[0] or flags[1])
+        else:
+            found = node.op in ("add", "sub", "min", "max", "lt", "ne") and all(flags)
+        if found:
+            zero.add(node)
+    return root in zero

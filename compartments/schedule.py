@@ -1,0 +1,91 @@
+"""What happens at known times: scheduled interventions, and the switches of gates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartments import limits
+from compartments.arguments import Array
+from compartments.errors import ModelError, warn
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import Node, reads
+from compartments.system import Intervention, System
+from compartments.timeline import switches
+
+MOST_ROUNDS = 100
+"""Interventions that go on triggering one another at one instant are stopped after this many rounds."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Entries in order of time. One whose ``slot`` is -1 runs the intervention numbered ``value``;
+    any other sets that entry of the state to ``value``."""
+
+    times: Array
+    slots: Array
+    values: Array
+
+
+def schedule(system: System, parameters: Array, start: float, end: float, resumed: bool = False) -> Schedule:
+    """Everything due from ``start`` to ``end``, both included, unless the run is ``resumed`` at ``start``."""
+    parts = [np.empty((3, 0))]
+    for number, gate in enumerate(system.gates):
+        tables = (system.forcings[k].knots_between(start, end) for k in reads([gate], "forcing"))
+        knots = np.unique(np.concatenate([[start, end], *tables]))
+        times = np.union1d(knots[1:-1], switches(system, parameters, [gate], knots, bends=False))
+        # A repeated knot is known only up to rounding, so the value is read a little past it.
+        past = times + np.isin(times, knots[1:-1]) * 8 * np.spacing(np.abs(times))
+        values = stacked([gate], system.inputs(parameters, past), len(times))[0]
+        parts.append(np.array([times, np.full(len(times), len(system.index) + number), values]))
+    for number, intervention in enumerate(system.interventions):
+        times = _due(intervention, parameters, start, end)
+        times = times[times > start] if resumed else times
+        parts.append(np.array([times, np.full(len(times), -1), np.full(len(times), number)]))
+    entries = np.concatenate(parts, axis=1)
+    times, slots, values = entries[:, np.argsort(entries[0], kind="stable")]
+    return Schedule(times, slots.astype(np.int64), values)
+
+
+def timing(system: System) -> list[Node]:
+    """The expressions that decide the schedule."""
+    nodes = [node for entry in system.interventions for node in (*entry.at, entry.every, entry.until) if node]
+    return nodes + system.gates
+
+
+def _due(intervention: Intervention, parameters: Array, start: float, end: float) -> Array:
+    inputs = {"parameter": parameters}
+    times = stacked(intervention.at, inputs)
+    if intervention.every is not None:
+        (every,) = stacked([intervention.every], inputs)
+        if intervention.until is not None:
+            end = min(end, stacked([intervention.until], inputs)[0])
+        firsts = times if len(times) else np.array([every])
+        if (end - max(start, firsts.min())) / every * len(firsts) > limits.SCHEDULED_TIMES:
+            raise ModelError(
+                f"interventions.{intervention.name}.every: fires over {limits.SCHEDULED_TIMES:,} times in this span"
+            )
+        repeats = [
+            first + every * np.arange(max(0, (start - first) // every), (end - first) // every + 2) for first in firsts
+        ]
+        # 3 * 0.1 is a shade over 0.3, and would otherwise miss an output at 0.3.
+        times = np.array([float(f"{time:.15g}") for time in np.concatenate(repeats)])
+    return np.unique(times[(times >= start) & (times <= end)])
+
+
+def full_state(system: System, parameters: Array, counts: Array, start: float | Array) -> Array:
+    """The counts followed by the variables and the gates. A last axis over parameter sets is kept."""
+    variables = parameters[[system.parameters.index(name) for name in system.variables]]
+    gates = stacked(system.gates, system.inputs(parameters, start), counts.shape[1:])
+    return np.concatenate([counts, variables, gates])
+
+
+def warn_of_true_conditions(system: System, parameters: Array, state: Array) -> None:
+    """Warn that a condition which holds from the start does not fire, unless the model says which it wants."""
+    for intervention in system.interventions:
+        unstated = intervention.when is not None and intervention.at_start is None
+        inputs = {"parameter": parameters, "state": state}
+        if unstated and intervention.when and stacked([intervention.when], inputs, state.shape[1:]).any():
+            warn(
+                f"interventions.{intervention.name}.when holds from the start, so it fires only after it has "
+                "been false; set at_start = true to fire at once, or at_start = false to silence this"
+            )

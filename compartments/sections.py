@@ -1,0 +1,216 @@
+"""The shape of a model: each section checked and turned into plain data that equals itself reloaded."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments import limits
+from compartments.errors import ModelError, brief
+from compartments.forcing import INTERPOLATIONS
+
+FORMAT_VERSION = 1
+_TEXTS = ("name", "description", "notes", "time_unit")
+_NAMED = ("compartments", "parameters", "forcings", "define")
+KEYS = (
+    *("format_version", *_TEXTS, "first_year", "period", "start", "end", "infected", "outputs", *_NAMED),
+    *("events", "interventions", "disease_free", "labels", "observed"),
+)
+_TABLE_KEYS = ("file", "column", "time_column", "sheet", "encoding", "decimal", "date_order")
+
+Sections = dict[str, Any]
+
+
+def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
+    """Check the keys and types of a model, and read the tables that it names from ``folder``."""
+    raw = {key: value for key, value in given.items() if value is not None}
+    if check.whole(raw.get("format_version", 1), "format_version", 1) > FORMAT_VERSION:
+        raise ModelError(f"format_version: this episeason reads up to {FORMAT_VERSION}; upgrade it")
+    check.table(raw, "model", KEYS)
+    model: Sections = {key: check.text(raw.get(key, ""), key) for key in _TEXTS}
+    model["name"] = model["name"] or "model"
+    model["first_year"] = _optional(raw, "first_year", check.whole)
+    if model["first_year"] is not None and not 1 <= model["first_year"] <= 9999:
+        raise ModelError(f"first_year: expected a year from 1 to 9999, got {brief(model['first_year'])}")
+    model["period"] = _optional(raw, "period", check.positive)
+    model["start"] = check.number(raw.get("start", 0), "start")
+    model["end"] = _optional(raw, "end", check.number)
+    if model["end"] is not None and model["end"] <= model["start"]:
+        raise ModelError(f"end: must be after start = {model['start']:g}, got {model['end']:g}")
+
+    def section(key: str, read: Callable[[Any, str], Any], most: int = limits.NAMES) -> None:
+        entries = check.table(raw.get(key, {}), key)
+        if len(entries) > most:
+            raise ModelError(f"{key}: {len(entries):,} entries, over the limit of {most:,}")
+        model[key] = {str(name): read(value, f"{key}.{name[:60]}") for name, value in entries.items()}
+
+    section("compartments", _formula, limits.COMPARTMENTS)
+    if not model["compartments"]:
+        raise ModelError("compartments: a model needs at least one, with its initial count")
+    section("parameters", check.number)
+    section("forcings", lambda entry, key: _forcing(entry, key, model, folder))
+    section("define", _formula)
+    _check_names(model)
+    section("events", lambda entry, key: _event(entry, key, model), limits.EVENTS)
+    section("interventions", lambda entry, key: _intervention(entry, key, model))
+    section("disease_free", _formula)
+    section("labels", check.text)
+    section("observed", lambda entry, key: _observed(entry, key, model, folder))
+    model["infected"] = check.names(raw.get("infected", []), "infected", model["compartments"], "compartment")
+    model["outputs"] = check.names(raw.get("outputs", []), "outputs", model["define"], "definition")
+    uninfected = model["compartments"].keys() - model["infected"]
+    for name, value in model["disease_free"].items():
+        check.choice(name, "disease_free", model["compartments"], "compartment")
+        if name not in uninfected and value != 0:
+            raise ModelError(f"disease_free.{name}: an infected compartment is 0 there, got {brief(value)}")
+    check.names(list(model["labels"]), "labels", [*model["compartments"], *model["define"]], "name")
+    return model
+
+
+def _optional(raw: Mapping[str, Any], key: str, read: Callable[[Any, str], Any]) -> Any:
+    return read(raw[key], key) if key in raw else None
+
+
+def _formula(value: Any, key: str) -> float | str:
+    return str(value) if isinstance(value, str) else check.number(value, key)
+
+
+def _required(entry: Mapping[str, Any], key: str, *names: str) -> None:
+    for name in names:
+        if name not in entry:
+            raise ModelError(f"{key}.{name}: missing")
+
+
+def _check_names(model: Sections) -> None:
+    owner: dict[str, str] = {}
+    for section in _NAMED:
+        for name in model[section]:
+            if name == "t":
+                raise ModelError(f"{section}.t: 't' is the time; choose another name")
+            if not name.isidentifier():
+                raise ModelError(f"{section}: {brief(name)} is not a name (use letters, digits and _)")
+            if owner.setdefault(name, section) != section:
+                raise ModelError(f"{section}.{name}: the name is already used in {owner[name]}")
+
+
+def _event(value: Any, key: str, model: Sections) -> dict[str, Any]:
+    entry = check.table(value, key, ("rate", "change", "transmission"))
+    _required(entry, key, "rate", "change")
+    change: dict[str, int | str] = {}
+    for name, amount in check.table(entry["change"], f"{key}.change").items():
+        check.choice(name, f"{key}.change", model["compartments"], "compartment")
+        where = f"{key}.change.{name}"
+        change[name] = str(amount) if isinstance(amount, str) else check.whole(amount, where, None)
+    if not change:
+        raise ModelError(f"{key}.change: an event must change at least one compartment")
+    return {
+        "rate": _formula(entry["rate"], f"{key}.rate"),
+        "change": change,
+        "transmission": check.flag(entry.get("transmission", False), f"{key}.transmission"),
+    }
+
+
+def _intervention(value: Any, key: str, model: Sections) -> dict[str, Any]:
+    entry = check.table(value, key, ("at", "every", "until", "when", "at_start", "set", "move"))
+    if ("when" in entry) == ("at" in entry or "every" in entry):
+        raise ModelError(f"{key}: give either times (at, every) or a condition (when)")
+    if ("set" in entry) == ("move" in entry):
+        raise ModelError(f"{key}: give either set or move")
+    for extra, needed in (("until", "every"), ("at_start", "when")):
+        if extra in entry and needed not in entry:
+            raise ModelError(f"{key}.{extra}: has a meaning only beside {needed}")
+    result: dict[str, Any] = {}
+    if "at" in entry:
+        result["at"] = [_formula(time, f"{key}.at") for time in _as_list(entry["at"], f"{key}.at")]
+    for name, read in (("every", _formula), ("until", _formula), ("when", check.text), ("at_start", check.flag)):
+        if name in entry:
+            result[name] = read(entry[name], f"{key}.{name}")
+    if "set" in entry:
+        targets = check.table(entry["set"], f"{key}.set")
+        check.names(list(targets), f"{key}.set", [*model["compartments"], *model["parameters"]], "name")
+        result["set"] = {name: _formula(formula, f"{key}.set.{name}") for name, formula in targets.items()}
+    else:
+        result["move"] = [_move(move, f"{key}.move", model) for move in _as_list(entry["move"], f"{key}.move")]
+    return result
+
+
+def _as_list(value: Any, key: str) -> list[Any]:
+    several = isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim)
+    if several and not len(value):
+        raise ModelError(f"{key}: the list is empty")
+    return list(value) if several else [value]
+
+
+def _move(value: Any, key: str, model: Sections) -> dict[str, Any]:
+    entry = check.table(value, key, ("from", "to", "fraction"))
+    _required(entry, key, "from", "fraction")
+    ends = {
+        end: check.choice(entry[end], f"{key}.{end}", model["compartments"], "compartment")
+        for end in ("from", "to")
+        if end in entry
+    }
+    if ends["from"] == ends.get("to"):
+        raise ModelError(f"{key}: from and to are both {ends['from']!r}")
+    return {**ends, "fraction": _formula(entry["fraction"], f"{key}.fraction")}
+
+
+def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:
+    from_file = (*_TABLE_KEYS, "inside", "outside")
+    entry = check.table(value, key, ("times", "values", "interpolation", "repeat", "average", *from_file))
+    if "interpolation" in entry:
+        check.choice(entry["interpolation"], f"{key}.interpolation", INTERPOLATIONS)
+    repeat = check.flag(entry.get("repeat", True), f"{key}.repeat")
+    average = check.flag(entry.get("average", False), f"{key}.average")
+    if repeat and model["period"] is None:
+        raise ModelError(f"{key}: a forcing repeats with the model's period; give period, or repeat = false")
+    if average and not repeat:
+        raise ModelError(f"{key}: average = true makes one repeating season, so it excludes repeat = false")
+    interpolation = entry.get("interpolation", "linear")
+    if _names_a_file(entry, key, ("times", "values"), from_file):
+        from compartments.files.series import read_forcing
+
+        times, values, interpolation = read_forcing(entry, key, model, folder)
+    else:
+        times = check.increasing(entry["times"], f"{key}.times")
+        values = check.series(entry["values"], f"{key}.values")
+        if len(times) != len(values):
+            raise ModelError(f"{key}: {len(times)} times but {len(values)} values")
+        if average:
+            from compartments.files.seasons import mean_season
+
+            times, values = mean_season(times, values, model["period"], interpolation, key)
+    return {"times": times.tolist(), "values": values.tolist(), "interpolation": interpolation, "repeat": repeat}
+
+
+def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:
+    columns = ("starts", "ends", "values")
+    entry = check.table(value, key, ("event", "label", *columns, *_TABLE_KEYS))
+    _required(entry, key, "event")
+    if _names_a_file(entry, key, columns, _TABLE_KEYS):
+        from compartments.files.series import read_counts
+
+        counts = read_counts(entry, key, model, folder)
+        entry |= {"starts": counts.starts, "ends": counts.ends, "values": counts.values}
+    starts, ends, values = (check.series(entry[column], f"{key}.{column}") for column in columns)
+    if not len(starts) == len(ends) == len(values) or (ends <= starts).any():
+        raise ModelError(f"{key}: each value needs a start and a later end")
+    return {
+        "event": check.choice(entry["event"], f"{key}.event", model["events"], "event"),
+        "label": check.text(entry.get("label", entry["event"]), f"{key}.label"),
+        "starts": starts.tolist(),
+        "ends": ends.tolist(),
+        "values": values.tolist(),
+    }
+
+
+def _names_a_file(entry: Mapping[str, Any], key: str, inline: tuple[str, ...], options: tuple[str, ...]) -> bool:
+    if "file" in entry:
+        if entry.keys() & inline:
+            raise ModelError(f"{key}: give either file or {' and '.join(inline)}, not both")
+        return True
+    if stray := sorted(entry.keys() & options):
+        raise ModelError(f"{key}.{stray[0]}: has a meaning only beside file")
+    _required(entry, key, *inline)
+    return False

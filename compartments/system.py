@@ -1,0 +1,295 @@
+"""A model as the engines see it: numbered state entries, and expressions resolved to graphs.
+
+The state holds the compartments, then the parameters that interventions set, then the gates. A gate
+is a part of a condition that depends on time alone, such as ``t > 10``. Its switches are scheduled
+ahead, so that engines test conditions on the state only.
+"""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from compartments import limits
+from compartments.arguments import Array
+from compartments.errors import ModelError, brief
+from compartments.expressions import graph
+from compartments.expressions.graph import CONSTANT, ONE, STATE, TIME, ZERO, Node
+from compartments.expressions.parser import parse, parse_call, tokenize
+from compartments.expressions.products import regroup, vanishes
+from compartments.forcing import Forcing
+from compartments.sections import Sections
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A random gain: binomial with ``size`` trials, or Poisson with mean ``size`` and ``chance`` 1."""
+
+    target: int
+    binomial: bool
+    size: Node
+    chance: Node
+
+    @property
+    def mean(self) -> Node:
+        return self.size * self.chance
+
+    @property
+    def variance(self) -> Node:
+        return self.mean * (1 - self.chance) if self.binomial else self.mean
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str
+    rate: Node
+    change: dict[int, int]
+    bursts: tuple[Burst, ...]
+    transmission: bool
+
+    @cached_property
+    def mean_change(self) -> dict[int, Node]:
+        fixed = {index: graph.literal(amount) for index, amount in self.change.items()}
+        return fixed | {burst.target: burst.mean for burst in self.bursts}
+
+    @cached_property
+    def unguarded(self) -> list[int]:
+        """The compartments that the event might take below zero, going by the form of its rate."""
+        return [
+            index
+            for index, amount in self.change.items()
+            if amount < -1 or (amount == -1 and not vanishes(self.rate, {graph.state(index)}))
+        ]
+
+
+@dataclass(frozen=True)
+class Action:
+    """Set ``target`` to ``value``; or, given a ``source``, move that fraction of it to ``target``."""
+
+    value: Node
+    target: int | None
+    source: int | None = None
+
+
+@dataclass(frozen=True)
+class Intervention:
+    name: str
+    actions: tuple[Action, ...]
+    at: tuple[Node, ...]
+    every: Node | None
+    until: Node | None
+    when: Node | None
+    at_start: bool | None
+
+
+class System:
+    """Everything about a model but the values of its parameters and initial counts."""
+
+    def __init__(self, sections: Sections) -> None:
+        _limit_size(sections)
+        self.compartments = tuple(sections["compartments"])
+        self.parameters = tuple(sections["parameters"])
+        assigned = {name for entry in sections["interventions"].values() for name in entry.get("set", ())}
+        self.variables = tuple(name for name in self.parameters if name in assigned)
+        self.index = {name: k for k, name in enumerate(self.compartments + self.variables)}
+        self.infected = [self.index[name] for name in sections["infected"]]
+        period = sections["period"]
+        self.forcings = [_forcing(name, entry, period) for name, entry in sections["forcings"].items()]
+        self._fixed = self._resolve_names(sections)
+        self._names = self._fixed
+        if self.variables:
+            moving = {self._fixed[name]: graph.state(self.index[name]) for name in self.variables}
+            self._names = dict(zip(self._fixed, graph.substitute(self._fixed.values(), moving), strict=True))
+        self.gates: list[Node] = []
+        events = [self._event(name, entry) for name, entry in sections["events"].items()]
+        self.rates = regroup(event.rate for event in events)
+        self.events = [replace(event, rate=rate) for event, rate in zip(events, self.rates, strict=True)]
+        self.interventions = [self._intervention(*item) for item in sections["interventions"].items()]
+        self.outputs = {name: self._names[name] for name in sections["outputs"]}
+        self.disease_free = {
+            self.index[name]: self._free_of(STATE, self._parse(value, f"disease_free.{name}"), f"disease_free.{name}")
+            for name, value in sections["disease_free"].items()
+        }
+
+    @property
+    def size(self) -> int:
+        """The length of the state."""
+        return len(self.index) + len(self.gates)
+
+    @cached_property
+    def drift(self) -> list[Node]:
+        """The right-hand side of the ODE, for each entry of the state."""
+        return self.drift_of(self.rates)
+
+    def drift_of(self, rates: Sequence[Node]) -> list[Node]:
+        """The mean change per unit of time if the events had these rates."""
+        result = [ZERO] * self.size
+        for event, rate in zip(self.events, rates, strict=True):
+            for index, amount in event.mean_change.items():
+                result[index] = result[index] - rate if amount.value == -1 else result[index] + amount * rate
+        return result
+
+    @cached_property
+    def timed(self) -> list[Node]:
+        """The largest parts of the rates and bursts that depend on time alone."""
+        bursts = [node for event in self.events for burst in event.bursts for node in (burst.size, burst.chance)]
+        return graph.largest_parts(self.rates + bursts, TIME)
+
+    @cached_property
+    def importers(self) -> list[str]:
+        """The events and interventions that might bring the infection back once it is extinct."""
+        zeros = {graph.state(index) for index in self.infected}
+        infected = set(self.infected)
+        found = [
+            f"events.{event.name}"
+            for event in self.events
+            if any(k in infected and event.change.get(k, 1) > 0 for k in event.mean_change)
+            and not vanishes(event.rate, zeros)
+        ]
+        for intervention in self.interventions:
+            for action in intervention.actions:
+                if action.target in infected and action.source not in infected and not vanishes(action.value, zeros):
+                    found.append(f"interventions.{intervention.name}")
+        return found
+
+    def expression(self, formula: float | str, key: str) -> Node:
+        """The graph of a formula in this model's names, as it is worth during a run."""
+        return regroup([self._parse(formula, key)])[0]
+
+    def constant(self, formula: float | str, key: str) -> Node:
+        """The graph of a formula of the parameters alone."""
+        node = parse(formula, self._fixed, key) if isinstance(formula, str) else graph.literal(formula)
+        return self._free_of(TIME | STATE, node, key)
+
+    def inputs(self, parameters: Any, time: Any = 0.0, state: Any = ()) -> dict[str, Any]:
+        """The values of the leaves, for `evaluate`."""
+        time = np.asarray(time, dtype=float)
+        tables = [forcing(time) for forcing in self.forcings]
+        return {"parameter": parameters, "time": [time], "forcing": tables, "state": state}
+
+    def describe(self, state: Iterable[float]) -> str:
+        """A state in words, for a message."""
+        parts = [f"{name} = {value:.16g}" for name, value in zip(self.index, state, strict=False)]
+        return ", ".join(parts[:20]) + (", ..." if len(parts) > 20 else "")
+
+    def require_span(self, start: float, end: float) -> None:
+        """Refuse a span that leaves a forcing table."""
+        for forcing in self.forcings:
+            forcing.require_span(start, end)
+
+    def _parse(self, formula: float | str, key: str) -> Node:
+        return parse(formula, self._names, key) if isinstance(formula, str) else graph.literal(formula)
+
+    def _free_of(self, level: int, node: Node, key: str) -> Node:
+        if node.level & level:
+            what = "a compartment" if node.level & level & STATE else "the time"
+            raise ModelError(f"{key}: may depend on parameters, but not on {what}")
+        return node
+
+    def _resolve_names(self, sections: Sections) -> dict[str, Node]:
+        names = {name: graph.state(k) for k, name in enumerate(self.compartments)}
+        names |= {name: graph.parameter(k) for k, name in enumerate(self.parameters)}
+        names |= {name: graph.forcing(k) for k, name in enumerate(sections["forcings"])}
+        define = sections["define"]
+        needs = {name: _mentions(formula, define, f"define.{name}") for name, formula in define.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            shown = cycle if len(cycle) <= 12 else [*cycle[:10], "...", cycle[-1]]
+            raise ModelError(f"define.{cycle[0]}: circular definition: {' -> '.join(shown)}") from None
+        names |= dict.fromkeys(define, ZERO)  # known to the hints from the start, and replaced before use
+        for name in order:
+            formula = define[name]
+            names[name] = parse(formula, names, f"define.{name}") if isinstance(formula, str) else graph.literal(formula)
+        return names
+
+    def _event(self, name: str, entry: dict[str, Any]) -> Event:
+        change, bursts = {}, []
+        for compartment, amount in entry["change"].items():
+            key, target = f"events.{name}.change.{compartment}", self.index[compartment]
+            if isinstance(amount, str):
+                bursts.append(self._burst(amount, target, key))
+            elif abs(amount) > limits.LARGEST_COUNT:
+                raise ModelError(f"{key}: {brief(amount)} is beyond the largest count, 2^53")
+            elif amount:
+                change[target] = amount
+        rate = self._parse(entry["rate"], f"events.{name}.rate")
+        return Event(name, rate, change, tuple(bursts), entry["transmission"])
+
+    def _burst(self, formula: str, target: int, key: str) -> Burst:
+        kind = formula.partition("(")[0].strip()
+        arguments = regroup(parse_call(formula, self._names, key)) if kind in ("poisson", "binomial") else []
+        if (kind, len(arguments)) not in (("poisson", 1), ("binomial", 2)):
+            raise ModelError(
+                f'{key}: expected a whole number, "poisson(mean)" or "binomial(n, p)", got {brief(formula)}'
+            )
+        return Burst(target, kind == "binomial", arguments[0], arguments[1] if kind == "binomial" else ONE)
+
+    def _intervention(self, name: str, entry: dict[str, Any]) -> Intervention:
+        key = f"interventions.{name}"
+        actions = [
+            Action(self.expression(formula, f"{key}.set.{target}"), self.index[target])
+            for target, formula in entry.get("set", {}).items()
+        ]
+        for move in entry.get("move", ()):
+            fraction = self.expression(move["fraction"], f"{key}.move.fraction")
+            actions.append(Action(fraction, self.index.get(move.get("to")), self.index[move["from"]]))
+        every, until = (
+            self.constant(entry[part], f"{key}.{part}") if part in entry else None for part in ("every", "until")
+        )
+        at = tuple(self.constant(time, f"{key}.at") for time in entry.get("at", ()))
+        when = self._condition(entry["when"], f"{key}.when") if "when" in entry else None
+        return Intervention(name, tuple(actions), at, every, until, when, entry.get("at_start"))
+
+    def _condition(self, formula: str, key: str) -> Node:
+        condition = graph.truth(self._parse(formula, key))
+        gates = {}
+        for part in graph.largest_parts([condition], TIME):
+            if not self._stepwise(part):
+                raise ModelError(
+                    f"{key}: compares the state with something that varies smoothly in time; "
+                    "test each by itself, as in 'I > 100 and t > 10'"
+                )
+            gates[part] = graph.state(self.size)
+            self.gates.append(part)
+        return graph.substitute([condition], gates)[0]
+
+    def _stepwise(self, root: Node) -> bool:
+        """Whether a function of time is constant between jumps."""
+
+        def steps(node: Node) -> bool:
+            table = node.op == "forcing" and self.forcings[node.value].interpolation == "step"
+            return table or node.level == CONSTANT or node.op in (*graph.COMPARISONS, "floor")
+
+        return all(node.args or steps(node) for node in graph.walk([root], stop=steps))
+
+
+def _forcing(name: str, entry: dict[str, Any], period: float | None) -> Forcing:
+    times: Array = np.array(entry["times"])
+    repeats = period if period and entry["repeat"] else 0.0
+    return Forcing(f"forcings.{name}", times, np.array(entry["values"]), entry["interpolation"], repeats)
+
+
+def _mentions(formula: float | str, names: dict[str, Any], key: str) -> list[str]:
+    """The ``names`` that a formula uses as values, not as functions."""
+    tokens = tokenize(formula, key) if isinstance(formula, str) else []
+    return [token for token, after in zip(tokens, [*tokens[1:], ""], strict=False) if token in names and after != "("]
+
+
+def _limit_size(sections: Sections) -> None:
+    terms = 0
+    pending = [(key, sections[key]) for key in ("compartments", "define", "events", "interventions", "disease_free")]
+    while pending:
+        key, value = pending.pop()
+        if isinstance(value, dict):
+            pending += [(f"{key}.{name}", item) for name, item in value.items()]
+        elif isinstance(value, list):
+            pending += [(key, item) for item in value]
+        elif isinstance(value, str) and (terms := terms + len(tokenize(value, key))) > limits.MODEL_TERMS:
+            raise ModelError(f"model: its expressions pass the limit of {limits.MODEL_TERMS:,} terms in all")

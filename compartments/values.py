@@ -1,0 +1,73 @@
+"""Checks of the numbers that follow from the parameters. Arrays have one column per parameter set."""
+
+import numpy as np
+
+from compartments import limits
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.expressions.evaluate import evaluate
+from compartments.expressions.graph import CONSTANT, Node
+from compartments.system import System
+
+WHOLE_WITHIN = 1e-9
+"""How far rounding may have moved a number of trials from a whole number."""
+
+_RULES = {
+    "a number of 0 or more": lambda x: (x >= 0) & np.isfinite(x),
+    "a whole number of trials": lambda x: (x >= 0) & (np.abs(x - np.rint(x)) <= WHOLE_WITHIN),
+    "a number from 0 to 1": lambda x: (x >= 0) & (x <= 1),
+    "a number above 0": lambda x: (x > 0) & np.isfinite(x),
+    "a finite number": np.isfinite,
+}
+
+
+def _require(values: Array, key: str, rule: str) -> None:
+    with np.errstate(invalid="ignore"):
+        wrong = np.atleast_1d(values)[~np.atleast_1d(_RULES[rule](values))]
+    if wrong.size:
+        raise ModelError(f"{key}: expected {rule}, got {wrong[0]:g}")
+
+
+def initial_counts(system: System, counts: Array) -> Array:
+    """The counts, refused if negative or not finite."""
+    # An expression such as 1 - 0.9 - 0.1 leaves a negative crumb that means zero.
+    crumb = 1e-15 * np.abs(np.where(np.isfinite(counts), counts, 0)).max(axis=0)
+    counts = np.where((counts < 0) & (counts > -crumb), 0.0, counts)
+    if not _RULES["a number of 0 or more"](counts).all():
+        for name, row in zip(system.compartments, counts, strict=True):
+            _require(row, f"compartments.{name}", "a number of 0 or more")
+    return counts
+
+
+def whole_counts(system: System, counts: Array) -> Array:
+    """The counts rounded to the nearest whole number, refusing to round a population away."""
+    rounded = np.floor(counts) + (counts % 1 >= 0.5)
+    for wrong, reason in (
+        ((rounded == 0) & (counts > 0), "would round to 0, but stochastic runs count whole individuals"),
+        (rounded > limits.LARGEST_COUNT, "is beyond the largest count, 2^53"),
+    ):
+        for row, column in np.argwhere(wrong)[:1]:
+            raise ModelError(f"compartments.{system.compartments[row]}: {counts[row, column]:g} {reason}")
+    return rounded
+
+
+def check_constants(system: System, parameters: Array) -> None:
+    """Refuse bursts, fractions and schedules whose parameters put them out of range."""
+    checks: list[tuple[Node | None, str, str]] = []
+    for event in system.events:
+        for burst in event.bursts:
+            key = f"events.{event.name}.change.{system.compartments[burst.target]}"
+            checks.append((burst.size, key, "a whole number of trials" if burst.binomial else "a number of 0 or more"))
+            checks.append((burst.chance, key, "a number from 0 to 1"))
+    for intervention in system.interventions:
+        key = f"interventions.{intervention.name}"
+        checks += [(time, f"{key}.at", "a finite number") for time in intervention.at]
+        checks.append((intervention.every, f"{key}.every", "a number above 0"))
+        checks.append((intervention.until, f"{key}.until", "a finite number"))
+        for action in intervention.actions:
+            if action.source is not None:
+                checks.append((action.value, f"{key}.move.fraction", "a number from 0 to 1"))
+    constant = [(node, key, rule) for node, key, rule in checks if node and node.level == CONSTANT]
+    values = evaluate([node for node, _, _ in constant], {"parameter": parameters})
+    for value, (_, key, rule) in zip(values, constant, strict=True):
+        _require(value, key, rule)
