@@ -1,0 +1,1 @@
+"""Everything that draws random numbers: the exact and leaping engines, ensembles and splitting."""

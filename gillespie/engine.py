@@ -1,0 +1,211 @@
+"""Runs a batch of runs on threads, and returns plain arrays."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import ZERO, Node, reads
+from compartments.schedule import schedule, timing
+from compartments.system import System
+from compartments.timeline import timeline
+from gillespie.faults import explain
+from gillespie.kernel import layout
+from gillespie.kernel.program import Program
+from gillespie.kernel.source import source
+
+_POLL_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs to make. Run ``i`` takes its numbers from ``cases[i]`` and its random stream from ``streams[i]``.
+
+    ``parameters`` and ``initial`` have a column per case (one column of parameters serves all), and a
+    case's output times are ``times`` plus its shift. Extremes are taken between the outputs of ``window``.
+    """
+
+    system: System
+    times: Array
+    parameters: Array
+    initial: Array
+    shifts: Array
+    cases: Array
+    streams: Array
+    key: Array
+    kept: tuple[int, ...]
+    leaping: bool = False
+    tolerance: float = 0.05
+    step: float | None = None
+    counted: tuple[int, ...] = ()
+    stop_when: Node = ZERO
+    stop_at_extinction: bool = False
+    window: tuple[int, int] | None = None
+    resumed: bool = False
+
+
+@lru_cache(maxsize=32)
+def generate(system: System, leaping: bool, counted: tuple[int, ...], stop_when: Node) -> tuple[Program, str, list[str]]:
+    """A model's program, its assembly and the names of its functions."""
+    program = Program(system, leaping, counted, stop_when)
+    return program, *source(program)
+
+
+def all_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
+    """The kept entries over (entry, run, time), and the rows of statistics that `layout` lists, over runs."""
+    from gillespie.kernel import native
+
+    program, assembly, functions = generate(batch.system, batch.leaping, batch.counted, batch.stop_when)
+    loop = native.loop("leap" if batch.leaping else "sparse" if program.sparse else "lanes")
+    kernel = native.kernel(assembly)
+    items = len(batch.cases)
+    threads = min(threads, items)
+    fields = program.fields | _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
+    fields |= {"lanes": min(layout.LANES, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
+    shared = _typed(fields)
+    jobs = [shared | _typed(_private_fields(program)) for _ in range(threads)]
+    _work(loop, jobs, (lambda: progress(sum(_done(job, program) for job in jobs))) if progress else None)
+    for job in jobs:
+        if job["fault"][0]:
+            raise explain(batch.system, job["fault"], int(batch.streams[int(job["fault"][1])]))
+    return shared["values"], shared["statistics"]
+
+
+def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
+    items, outputs, sets = len(batch.cases), len(batch.times), batch.parameters.shape[1]
+    inputs = {"parameter": batch.parameters, "tolerance": [batch.tolerance]}
+    window = batch.window or (-1, outputs - 1)
+    return {
+        **_calendars(batch),
+        "items": items,
+        "outputs": outputs,
+        "times": batch.times,
+        "shifts": batch.shifts,
+        "constants": stacked(program.constants, inputs, sets).T,
+        "constants_step": len(program.constants) if sets > 1 else 0,
+        "initial": np.pad(batch.initial, ((0, len(batch.counted)), (0, 0))).T,
+        "case": batch.cases,
+        "stream": batch.streams,
+        "key": batch.key.view(np.int64),
+        "kept": batch.kept,
+        "kept_count": len(batch.kept),
+        "window_from": window[0],
+        "window_to": window[1],
+        "stop_at_extinction": batch.stop_at_extinction,
+        "resumed": batch.resumed,
+        "tolerance": batch.tolerance,
+        "fixed_step": batch.step or 0.0,
+        # Cells whose lower bound is negative are narrowed down to this, to see whether the rate is.
+        "doubt_width": 1e-4 * (batch.times[-1] - batch.times[0]),
+        "stretch": _stretch(program),
+        "values": np.empty((len(batch.kept), items, outputs)),
+        "statistics": np.empty((layout.EXTREMES + 2 * len(batch.system.infected), items)),
+        "shared": np.zeros(32, np.int64),
+    }
+
+
+def _calendars(batch: Batch) -> dict[str, Any]:
+    """The schedule of each case, worked out once for those that share it. Leaps also stop at each edge."""
+    system, count = batch.system, len(batch.shifts)
+    deciding = reads(timing(system) + (system.timed if batch.leaping else []), "parameter")
+    parameters = np.broadcast_to(batch.parameters, (len(batch.parameters), count))
+    keys = np.vstack([batch.shifts, parameters[deciding]])
+    if (keys == keys[:, :1]).all() or not (system.interventions or system.gates or batch.leaping):
+        firsts, calendar = np.zeros(1, int), np.zeros(count, int)
+    else:
+        _, firsts, calendar = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    calendars = []
+    for case in firsts:
+        start, end = batch.times[[0, -1]] + batch.shifts[case]
+        due = schedule(system, parameters[:, case], start, end, batch.resumed)
+        edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
+        entries = np.hstack([[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]])
+        calendars.append(entries[:, np.argsort(entries[0], kind="stable")])
+    times, slots, values = np.hstack(calendars)
+    offsets = np.cumsum([0, *(entries.shape[1] for entries in calendars)])
+    return {"calendar": calendar, "entry_at": offsets, "entry_time": times, "entry_slot": slots, "entry_value": values}
+
+
+def _stretch(program: Program) -> int:
+    return max(2 * len(program.changes) + 1, 3 * program.size, 2 * len(program.bursts), len(program.parts))
+
+
+def _private_fields(program: Program) -> dict[str, Any]:
+    lengths = {
+        "memory": program.rows * program.stride,
+        "limit": 2 * len(program.changes),
+        "pending": len(program.bursts) + len(program.actions),
+        "tree": 4 * len(program.changes) * program.sparse,
+        "work": 6 * _stretch(program) * program.leaping,
+        "fault": layout.FAULT_STATE + program.size,
+    }
+    return {name: _aligned(length) for name, length in lengths.items()} | {"tally": _aligned(8).view(np.int64)}
+
+
+def _aligned(length: int) -> Array:
+    """Zeros on cache lines of their own, so that vectors load whole and threads do not contend."""
+    memory = np.zeros(length + 48)
+    start = -memory.ctypes.data % 128 // 8
+    return memory[start : start + length + 1]
+
+
+def _typed(fields: dict[str, Any]) -> dict[str, Any]:
+    types = {"reals": np.float64, "wholes": np.int64}
+    return {
+        name: np.ascontiguousarray(value, types[kind]) if (kind := layout.JOB[name][1]) in types else value
+        for name, value in fields.items()
+    }
+
+
+def _pack(job: dict[str, Any]) -> Array:
+    words = np.zeros(len(layout.JOB), np.int64)
+    for name, value in job.items():
+        offset, kind = layout.JOB[name]
+        if kind == "real":
+            words.view(np.float64)[offset] = value
+        else:
+            words[offset] = value.ctypes.data if isinstance(value, np.ndarray) else value
+    return words
+
+
+def _done(job: dict[str, Any], program: Program) -> float:
+    """How many runs a thread has made, counting those under way by their share of the span."""
+    rows = job["memory"][:-1].reshape(program.rows, program.stride)
+    live, t, end = (rows[layout.LANE[name][0]].copy() for name in ("live", "t", "end"))
+    left = (end - t)[live != 0] / ((job["times"][-1] - job["times"][0]) or 1.0)
+    return float(job["tally"][layout.DONE] + np.clip(np.nan_to_num(1 - left), 0, 1).sum())
+
+
+def _work(loop: Callable[[int], None], jobs: list[dict[str, Any]], report: Callable[[], None] | None) -> None:
+    """Run each job on a thread. This one only waits, so that it hears Ctrl-C and can call the others off."""
+
+    def serve(job: dict[str, Any]) -> None:
+        words = _pack(job)
+        loop(words.ctypes.data)
+
+    workers = [threading.Thread(target=serve, args=(job,), daemon=True) for job in jobs]
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            while worker.join(_POLL_SECONDS) or worker.is_alive():
+                if report:
+                    report()
+    finally:
+        jobs[0]["shared"][layout.CANCEL] = 1
+        for worker in workers:
+            if worker.is_alive():
+                worker.join()

@@ -1,0 +1,19 @@
+"""Prints the LLVM assembly of one engine's loop: ``python -m gillespie.loops.export lanes``."""
+
+import gc
+import importlib
+import sys
+
+
+def main(name: str) -> None:
+    gc.disable()  # a third of numba's time would go to the collector
+    from gillespie.loops.records import JOB
+
+    loop = importlib.import_module(f"gillespie.loops.{name}").work
+    loop.compile((JOB,))
+    print("ENTRY", loop.overloads[(JOB,)].fndesc.mangled_name)
+    print(loop.overloads[(JOB,)].library.get_llvm_str())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,44 @@
+"""The exact engine for most models: sixteen runs side by side, each lane refilled as its run ends."""
+
+from gillespie.kernel.layout import LANES
+from gillespie.loops.cells import open_cell
+from gillespie.loops.life import arrive, begin
+from gillespie.loops.records import Job, Lane, cancelled, compiled, lowest_bit, wide_lane
+from gillespie.loops.state import renew_budget
+from gillespie.loops.thinning import step
+
+# With this few runs left, a turn of the whole vector costs more than a turn of each.
+_FEW = 2
+
+
+@compiled
+def _carry_on(job: Job, lane: Lane) -> bool:
+    """Make the lane ready for proposals, with a new run if need be. False if there is no more work."""
+    while not cancelled(job.shared) and (lane.live != 0.0 or begin(job, lane)):
+        arrive(job, lane)
+        if lane.live:
+            open_cell(job, lane)
+            renew_budget(job, lane)
+            return True
+    return False
+
+
+@compiled
+def work(job: Job) -> None:
+    live = 0
+    for number in range(job.lanes):
+        live += _carry_on(job, wide_lane(job.memory, number))
+    while live > 0 and not cancelled(job.shared):
+        flags = 0
+        if live > _FEW:
+            flags = int(job.propose_all(wide_lane(job.memory, 0).address, 0, job.limit))
+        else:
+            for number in range(LANES):
+                if wide_lane(job.memory, number).live:
+                    job.propose_one(wide_lane(job.memory, number).address, 0, job.limit)
+                    flags |= 1 << number
+        while flags:
+            lane = wide_lane(job.memory, lowest_bit(flags))
+            flags &= flags - 1
+            if step(job, lane) and not _carry_on(job, lane):
+                live -= 1

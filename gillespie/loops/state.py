@@ -1,0 +1,131 @@
+"""Reading the model at a time, and changing the state with every check that the engines promise."""
+
+import math
+
+from compartments.limits import LARGEST_COUNT
+from compartments.values import WHOLE_WITHIN
+from gillespie.kernel.layout import CANCEL, FAULT_STATE, LEAST_INVERTED, STATE, Fault
+from gillespie.loops.draws import binomial, invert, poisson
+from gillespie.loops.records import Job, Lane, compiled, floor
+
+RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS = map(float, Fault)
+_EVENTS_BETWEEN_CHECKS = 16384.0
+
+
+@compiled
+def fail(job: Job, lane: Lane, fault: float, culprit: int, value: float) -> None:
+    """Note the first fault of this thread, and stop all threads."""
+    if job.fault[0] == 0.0:
+        job.fault[0], job.fault[1], job.fault[2], job.fault[3], job.fault[4] = fault, lane.item, culprit, lane.t, value
+        for k in range(job.size):
+            job.fault[FAULT_STATE + k] = lane[STATE + k]
+    job.shared[CANCEL] = 1
+
+
+@compiled
+def locate(job: Job, table: int, t: float) -> tuple[int, float]:
+    """The piece of a forcing that holds ``t``, and the whole periods to add to its knots."""
+    first, last = job.table_at[table], job.table_at[table + 1] - 1
+    period, shift = job.periods[table], 0.0
+    if period > 0.0:
+        shift = period * floor((t - job.knots[first]) / period)
+        if job.knots[last] + shift <= t:
+            return first, shift + period
+    while last - first > 1:
+        middle = (first + last) >> 1
+        if job.knots[middle] + shift <= t:
+            first = middle
+        else:
+            last = middle
+    return first, shift
+
+
+@compiled
+def piece_value(job: Job, piece: int, t: float) -> float:
+    at, s = 6 * piece, t - job.knots[piece]
+    value = job.pieces[at] + s * (job.pieces[at + 1] + s * (job.pieces[at + 2] + s * job.pieces[at + 3]))
+    low, high = job.pieces[at + 4], job.pieces[at + 5]
+    return low if value < low else high if value > high else value
+
+
+@compiled
+def look_at(job: Job, lane: Lane, t: float) -> None:
+    """Make ``t`` the time at which generated code reads the clock and the forcings."""
+    lane.probe = t
+    for table in range(job.tables):
+        piece, shift = locate(job, table, t)
+        lane[job.forcing_row + table] = piece_value(job, piece, t - shift)
+
+
+@compiled
+def renew_budget(job: Job, lane: Lane) -> None:
+    """Let the vector loop make only as many events as could not take a count past 2^53."""
+    largest = 0.0
+    for k in range(job.compartments):
+        if lane[STATE + k] > largest:
+            largest = lane[STATE + k]
+    room = floor((LARGEST_COUNT - largest) / job.largest_change)
+    lane.budget = lane.events + (room if room < _EVENTS_BETWEEN_CHECKS else _EVENTS_BETWEEN_CHECKS)
+
+
+@compiled
+def put(job: Job, lane: Lane, row: int, count: float) -> None:
+    """Set an entry of the state, and follow the extremes of the infected."""
+    lane[STATE + row] = count
+    slot = job.infected_slot[row]
+    if slot >= 0:
+        if count < lane[job.least_row + slot]:
+            lane[job.least_row + slot] = count
+        if count > lane[job.most_row + slot]:
+            lane[job.most_row + slot] = count
+
+
+@compiled
+def burst_law(job: Job, lane: Lane, event: int, burst: int) -> tuple[float, float]:
+    """The size and the chance of a burst at the time looked at; zeros, and a fault, if out of range."""
+    size = job.value(lane.address, job.first_burst + 2 * burst, job.limit)
+    chance = job.value(lane.address, job.first_burst + 2 * burst + 1, job.limit)
+    whole = floor(size + 0.5) if job.burst_binomial[burst] else size
+    if not (size >= 0.0 and size <= LARGEST_COUNT and abs(size - whole) <= WHOLE_WITHIN):
+        fail(job, lane, BURST, event, size)
+    elif not (chance >= 0.0 and chance <= 1.0):
+        fail(job, lane, BURST, event, chance)
+    else:
+        return whole, chance
+    return 0.0, 0.0
+
+
+@compiled
+def _burst_size(job: Job, lane: Lane, event: int, burst: int, u: float) -> float:
+    size, chance = burst_law(job, lane, event, burst)
+    by_inversion = u >= 0.0 and job.inverts[event] != 0
+    if job.burst_binomial[burst]:
+        mass, odds = math.exp(size * math.log1p(-chance)), chance / (1.0 - chance)
+        if by_inversion and mass >= LEAST_INVERTED:
+            return invert(u, mass, size * odds, odds)
+        return binomial(lane, size, chance)
+    if by_inversion and math.exp(-size) >= LEAST_INVERTED:
+        return invert(u, math.exp(-size), size, 0.0)
+    return poisson(lane, size)
+
+
+@compiled
+def fire(job: Job, lane: Lane, event: int, u: float) -> None:
+    """Apply an event. ``u`` is the uniform that the vector loop would use for its burst, or negative."""
+    for k in range(job.change_at[event], job.change_at[event + 1]):
+        count, amount = lane[STATE + job.change_row[k]], job.change_by[k]
+        if count + amount < 0.0 or amount > LARGEST_COUNT - count:
+            return fail(job, lane, BELOW_ZERO if amount < 0.0 else TOO_LARGE, event, float(job.change_row[k]))
+    first, last = job.burst_at[event], job.burst_at[event + 1]
+    if first < last:
+        look_at(job, lane, lane.t)
+        for burst in range(first, last):
+            job.pending[burst] = _burst_size(job, lane, event, burst, u)
+            if job.pending[burst] > LARGEST_COUNT - lane[STATE + job.burst_row[burst]]:
+                return fail(job, lane, TOO_LARGE, event, float(job.burst_row[burst]))
+        for burst in range(first, last):
+            put(job, lane, job.burst_row[burst], lane[STATE + job.burst_row[burst]] + job.pending[burst])
+        lane.budget = 0.0
+    for k in range(job.change_at[event], job.change_at[event + 1]):
+        put(job, lane, job.change_row[k], lane[STATE + job.change_row[k]] + job.change_by[k])
+    lane.events += 1.0

@@ -1,0 +1,84 @@
+"""One proposal of the exact method, in full: Gillespie's direct method with thinning (Lewis and Shedler 1979).
+
+Proposals come at the sum of the upper bounds, and one for event j is kept with probability
+rate_j(t) / bound_j. There is no time-step error.
+"""
+
+import math
+
+from gillespie.kernel.layout import RATE_ROUNDING
+from gillespie.loops.cells import check_rates, in_doubt, measure, open_cell
+from gillespie.loops.life import record
+from gillespie.loops.records import Job, Lane, compiled
+from gillespie.loops.state import RATE, TOO_FAST, fail, fire, look_at, renew_budget
+
+# Past this, the waits between events are lost in the rounding of the time.
+_MOST_EVENTS_PER_DIGIT = 0.1 / 2.0**-52
+
+
+@compiled
+def next_arrival(job: Job, lane: Lane, wait: float) -> float:
+    """The time of the next proposal, with the outputs before it written."""
+    arrival = lane.t + wait / lane.total if lane.total > 0.0 else math.inf
+    if lane.total * abs(lane.t) > _MOST_EVENTS_PER_DIGIT:
+        fastest = 0
+        for event in range(job.events):
+            fastest = event if job.limit[2 * event] > job.limit[2 * fastest] else fastest
+        if lane.sure * abs(lane.t) > _MOST_EVENTS_PER_DIGIT:
+            fail(job, lane, TOO_FAST, fastest, job.limit[2 * fastest])
+    if arrival >= lane.stop:
+        record(job, lane, arrival if arrival < lane.cell_end else lane.cell_end, math.nan)
+        lane.stop = lane.cell_end if lane.cell_end < lane.next_output else lane.next_output
+    return arrival
+
+
+@compiled
+def accepts(job: Job, lane: Lane, event: int, point: float) -> bool:
+    """Whether a point between an event's bounds is under its true rate."""
+    look_at(job, lane, lane.t)
+    rate = job.value(lane.address, event, job.limit)
+    if not (rate >= -RATE_ROUNDING * lane.total and rate < math.inf):
+        fail(job, lane, RATE, event, rate)
+    lane.hits += 1
+    return point < rate
+
+
+@compiled
+def step(job: Job, lane: Lane) -> bool:
+    """Finish the proposal that the kernel flagged. True if something is due, and the caller must `arrive`."""
+    if lane.alert:
+        return True
+    measure(job, lane)
+    if in_doubt(lane) and not (lane.doubtful and check_rates(job, lane) and lane.total < math.inf):
+        open_cell(job, lane)
+        return False
+    arrival = next_arrival(job, lane, lane.wait)
+    if arrival >= lane.cell_end:
+        # Exponential waits are memoryless, so a proposal past the cell's end is simply redrawn.
+        lane.t = lane.cell_end
+        if lane.t >= lane.horizon:
+            return True
+        open_cell(job, lane)
+        return False
+    lane.t = arrival
+    point, below = lane.pick * lane.total, 0.0
+    if point < lane.sure:
+        for event in range(job.events):
+            if point < below + job.limit[2 * event]:
+                fire(job, lane, event, (point - below) / job.limit[2 * event])
+                break
+            below += job.limit[2 * event]
+    else:
+        point -= lane.sure
+        for event in range(job.events):
+            low, high = job.limit[2 * event], job.limit[2 * event + 1]
+            if point < high - low:
+                if accepts(job, lane, event, low + point):
+                    fire(job, lane, event, -1.0)
+                break
+            point -= high - low
+        if lane.hits > 4.0 * job.waste:
+            open_cell(job, lane)
+    if lane.events >= lane.budget:
+        renew_budget(job, lane)
+    return False
