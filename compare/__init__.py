@@ -1,0 +1,1 @@
+"""Stochastic runs against deterministic theory: checks, risk studies, plots and the report."""

@@ -62,3 +62,8 @@ def record(model: Model, **settings: Any) -> dict[str, Any]:
     """The ``attrs`` of a result: enough to repeat it."""
     given = {name: value for name, value in settings.items() if value is not None}
     return {"model": model.to_toml(), **given, "version": __version__, "format_version": FORMAT_VERSION}
+
+
+def event_variable(model: Model, event: str) -> str:
+    """The name of the variable that counts an event, kept to what NetCDF allows."""
+    return our_name(model, event.replace("/", "_").strip(". ") or "event")

@@ -65,7 +65,8 @@ def _due(intervention: Intervention, parameters: Array, start: float, end: float
                 f"interventions.{intervention.name}.every: fires over {limits.SCHEDULED_TIMES:,} times in this span"
             )
         repeats = [
-            first + every * np.arange(max(0, (start - first) // every), (end - first) // every + 2) for first in firsts
+            first + every * np.arange(max(0, (start - first) // every), (end - first) // every + 2)
+            for first in firsts
         ]
         # 3 * 0.1 is a shade over 0.3, and would otherwise miss an output at 0.3.
         times = np.array([float(f"{time:.15g}") for time in np.concatenate(repeats)])

@@ -112,7 +112,9 @@ class System:
         self.interventions = [self._intervention(*item) for item in sections["interventions"].items()]
         self.outputs = {name: self._names[name] for name in sections["outputs"]}
         self.disease_free = {
-            self.index[name]: self._free_of(STATE, self._parse(value, f"disease_free.{name}"), f"disease_free.{name}")
+            self.index[name]: self._free_of(
+                STATE, self._parse(value, f"disease_free.{name}"), f"disease_free.{name}"
+            )
             for name, value in sections["disease_free"].items()
         }
 
@@ -137,7 +139,9 @@ class System:
     @cached_property
     def timed(self) -> list[Node]:
         """The largest parts of the rates and bursts that depend on time alone."""
-        bursts = [node for event in self.events for burst in event.bursts for node in (burst.size, burst.chance)]
+        bursts = [
+            node for event in self.events for burst in event.bursts for node in (burst.size, burst.chance)
+        ]
         return graph.largest_parts(self.rates + bursts, TIME)
 
     @cached_property
@@ -153,7 +157,11 @@ class System:
         ]
         for intervention in self.interventions:
             for action in intervention.actions:
-                if action.target in infected and action.source not in infected and not vanishes(action.value, zeros):
+                if (
+                    action.target in infected
+                    and action.source not in infected
+                    and not vanishes(action.value, zeros)
+                ):
                     found.append(f"interventions.{intervention.name}")
         return found
 
@@ -206,7 +214,11 @@ class System:
         names |= dict.fromkeys(define, ZERO)  # known to the hints from the start, and replaced before use
         for name in order:
             formula = define[name]
-            names[name] = parse(formula, names, f"define.{name}") if isinstance(formula, str) else graph.literal(formula)
+            names[name] = (
+                parse(formula, names, f"define.{name}")
+                if isinstance(formula, str)
+                else graph.literal(formula)
+            )
         return names
 
     def _event(self, name: str, entry: dict[str, Any]) -> Event:
@@ -241,7 +253,8 @@ class System:
             fraction = self.expression(move["fraction"], f"{key}.move.fraction")
             actions.append(Action(fraction, self.index.get(move.get("to")), self.index[move["from"]]))
         every, until = (
-            self.constant(entry[part], f"{key}.{part}") if part in entry else None for part in ("every", "until")
+            self.constant(entry[part], f"{key}.{part}") if part in entry else None
+            for part in ("every", "until")
         )
         at = tuple(self.constant(time, f"{key}.at") for time in entry.get("at", ()))
         when = self._condition(entry["when"], f"{key}.when") if "when" in entry else None
@@ -279,12 +292,18 @@ def _forcing(name: str, entry: dict[str, Any], period: float | None) -> Forcing:
 def _mentions(formula: float | str, names: dict[str, Any], key: str) -> list[str]:
     """The ``names`` that a formula uses as values, not as functions."""
     tokens = tokenize(formula, key) if isinstance(formula, str) else []
-    return [token for token, after in zip(tokens, [*tokens[1:], ""], strict=False) if token in names and after != "("]
+    return [
+        token
+        for token, after in zip(tokens, [*tokens[1:], ""], strict=False)
+        if token in names and after != "("
+    ]
 
 
 def _limit_size(sections: Sections) -> None:
     terms = 0
-    pending = [(key, sections[key]) for key in ("compartments", "define", "events", "interventions", "disease_free")]
+    pending = [
+        (key, sections[key]) for key in ("compartments", "define", "events", "interventions", "disease_free")
+    ]
     while pending:
         key, value = pending.pop()
         if isinstance(value, dict):

@@ -1,3 +1,57 @@
-from compartments.model import Model
-from compartments.files.models import load, models, from_toml
-from compartments.errors import *
+"""Seasonal epidemics in finite populations: simulate them exactly, derive their theory, compare the two.
+
+Examples
+--------
+>>> import episeason as es
+>>> round(es.r0(es.load("bombay-plague")), 5)
+1.32564
+"""
+
+import importlib
+from typing import Any
+
+from episeason._shadowing import refuse_shadows
+
+refuse_shadows()
+
+# Each name is imported when it is first used, so that starting up costs nothing.
+_HOMES = {
+    "compartments.version": "__version__",
+    "compartments.errors": "ModelError ModelWarning SimulationError",
+    "compartments.model": "Model",
+    "compartments.files.models": "from_toml load models",
+    "compartments.files.results": "load_result save_result",
+    "compartments.stratify": "stratify",
+    "gillespie.simulate": "kernel_source simulate sweep",
+    "deterministic.solve": "solve",
+    "deterministic.orbit": "periodic_orbit",
+    "deterministic.reproduction": "control_effort growth_rate r0 reproductive_value type_reproduction_number",
+    "deterministic.matrices": "age_structured_r0 discrete_r0 matrix_r0",
+    "deterministic.branching": "extinction_probability",
+    "deterministic.master": "master_equation",
+    "deterministic.noise": "linear_noise",
+    "deterministic.epidemic": "final_size final_size_sensitivity peak",
+    "deterministic.threshold": "final_size_bounds",
+    "deterministic.sir": "latest_peak lauwerier_constant r0_upper_bound seir_peak sir_final_size sir_peak_time",
+    "deterministic.weak_seasonality": "seasonal_coefficient two_population_coefficients",
+    "deterministic.bell": "BellCurve",
+    "deterministic.fit": "Fit fit",
+    "compare.verdicts": "Check",
+    "compare.report": "Report compare",
+    "compare.risk": "Risk extinction_risk",
+    "compare.studies": "Study convergence critical_size outbreak_by_date risk_by_trough threshold_scan",
+    "compare.plots": "plot_ensemble plot_observed plot_survival",
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'episeason' has no attribute {name!r}")
+    globals()[name] = value = getattr(importlib.import_module(_HOME_OF[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -53,7 +53,9 @@ class Batch:
 
 
 @lru_cache(maxsize=32)
-def generate(system: System, leaping: bool, counted: tuple[int, ...], stop_when: Node) -> tuple[Program, str, list[str]]:
+def generate(
+    system: System, leaping: bool, counted: tuple[int, ...], stop_when: Node
+) -> tuple[Program, str, list[str]]:
     """A model's program, its assembly and the names of its functions."""
     program = Program(system, leaping, counted, stop_when)
     return program, *source(program)
@@ -73,8 +75,13 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
     kernel = native.kernel(assembly)
     items = len(batch.cases)
     threads = min(threads, items)
-    fields = program.fields | _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
-    fields |= {"lanes": min(layout.LANES, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
+    fields = (
+        program.fields | _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
+    )
+    fields |= {
+        "lanes": min(layout.LANES, -(-items // threads)),
+        "block": min(64, 1 + items // (1024 * threads)),
+    }
     shared = _typed(fields)
     jobs = [shared | _typed(_private_fields(program)) for _ in range(threads)]
     _work(loop, jobs, (lambda: progress(sum(_done(job, program) for job in jobs))) if progress else None)
@@ -131,12 +138,22 @@ def _calendars(batch: Batch) -> dict[str, Any]:
     for case in firsts:
         start, end = batch.times[[0, -1]] + batch.shifts[case]
         due = schedule(system, parameters[:, case], start, end, batch.resumed)
-        edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
-        entries = np.hstack([[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]])
+        edges = (
+            timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
+        )
+        entries = np.hstack(
+            [[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]]
+        )
         calendars.append(entries[:, np.argsort(entries[0], kind="stable")])
     times, slots, values = np.hstack(calendars)
     offsets = np.cumsum([0, *(entries.shape[1] for entries in calendars)])
-    return {"calendar": calendar, "entry_at": offsets, "entry_time": times, "entry_slot": slots, "entry_value": values}
+    return {
+        "calendar": calendar,
+        "entry_at": offsets,
+        "entry_time": times,
+        "entry_slot": slots,
+        "entry_value": values,
+    }
 
 
 def _stretch(program: Program) -> int:
@@ -152,7 +169,9 @@ def _private_fields(program: Program) -> dict[str, Any]:
         "work": 6 * _stretch(program) * program.leaping,
         "fault": layout.FAULT_STATE + program.size,
     }
-    return {name: _aligned(length) for name, length in lengths.items()} | {"tally": _aligned(8).view(np.int64)}
+    return {name: _aligned(length) for name, length in lengths.items()} | {
+        "tally": _aligned(8).view(np.int64)
+    }
 
 
 def _aligned(length: int) -> Array:

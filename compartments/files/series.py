@@ -24,7 +24,9 @@ class Counts(NamedTuple):
     column: str
 
 
-def read_forcing(entry: Mapping[str, Any], key: str, model: Mapping[str, Any], folder: Path) -> tuple[Array, Array, str]:
+def read_forcing(
+    entry: Mapping[str, Any], key: str, model: Mapping[str, Any], folder: Path
+) -> tuple[Array, Array, str]:
     """The times, values and interpolation of a forcing whose ``entry`` names a file."""
     table = read_table(entry["file"], entry, key, folder)
     repeat = entry.get("repeat", True)
@@ -77,16 +79,26 @@ def _candidates(table: Table, axis: TimeAxis) -> list[str]:
     """The columns that could hold the values: numbers that are neither times nor the numbers of the rows."""
     if "column" in table.options:
         return [table.column(table.options["column"])]
-    numeric = [name for name in table.frame if name not in axis.columns and not role(name) and table.is_numeric(name)]
+    numeric = [
+        name for name in table.frame if name not in axis.columns and not role(name) and table.is_numeric(name)
+    ]
     counting = [[str(k + first) for k in range(len(table.frame))] for first in (0, 1)]
-    others = [name for name in numeric if list(table.frame[name]) not in counting and list(table.frame[name])[::-1] not in counting]
+    others = [
+        name
+        for name in numeric
+        if list(table.frame[name]) not in counting and list(table.frame[name])[::-1] not in counting
+    ]
     return others if others or axis.kind == "pair" else numeric
 
 
 def _value_column(table: Table, axis: TimeAxis) -> str:
-    found = _candidates(table, axis) or [name for name in table.frame if name not in axis.columns and not role(name)]
+    found = _candidates(table, axis) or [
+        name for name in table.frame if name not in axis.columns and not role(name)
+    ]
     if len(found) != 1:
-        choices = f"several columns hold numbers ({', '.join(found[:30])})" if found else "no column holds values"
+        choices = (
+            f"several columns hold numbers ({', '.join(found[:30])})" if found else "no column holds values"
+        )
         raise table.error(f"{choices}; choose one with column")
     return found[0]
 
@@ -100,7 +112,8 @@ def _rows(table: Table, axis: TimeAxis, name: str, remedy: str) -> tuple[Array, 
     gaps = np.diff(axis.starts[order])
     for k in np.flatnonzero(gaps <= 0)[:1]:
         raise table.error(
-            f"has the same time as line {lines[order[k]]}; keep one row per time, or set time_column", lines[order[k + 1]]
+            f"has the same time as line {lines[order[k]]}; keep one row per time, or set time_column",
+            lines[order[k + 1]],
         )
     rows = order[~np.isnan(values[order])]
     if not len(rows):
@@ -109,7 +122,9 @@ def _rows(table: Table, axis: TimeAxis, name: str, remedy: str) -> tuple[Array, 
     if axis.kind != "number" and _is_regular(gaps):
         absent = int(np.maximum(np.round(gaps / np.median(gaps)) - 1, 0).sum())
     if missing := len(order) - len(rows) + absent:
-        warn(f"{table.key}: {missing} of {len(order) + absent} values of {brief(name)} are missing; the gaps are {remedy}")
+        warn(
+            f"{table.key}: {missing} of {len(order) + absent} values of {brief(name)} are missing; the gaps are {remedy}"
+        )
     return rows, values[rows]
 
 

@@ -107,7 +107,9 @@ class Function:
         return self.emit("ptr", f"getelementptr inbounds double, ptr {base}, i64 {words}").name
 
     def load(self, row: int, kind: str = REAL) -> Value:
-        return self.emit(kind, f"load {self.type(kind)}, ptr {self._address('%lane', row * self.stride)}, align 8")
+        return self.emit(
+            kind, f"load {self.type(kind)}, ptr {self._address('%lane', row * self.stride)}, align 8"
+        )
 
     def store(self, row: int, value: Value) -> None:
         self.write(f"store {value.real}, ptr {self._address('%lane', row * self.stride)}, align 8")

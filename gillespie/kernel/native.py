@@ -103,7 +103,12 @@ def loop(name: str) -> Callable[[int], None]:
 
 @cache
 def _loop_library(name: str) -> Library:
-    paths = [*sorted(_PACKAGE.glob("loops/*.py")), _PACKAGE / "streams.py", _PACKAGE / "kernel/layout.py", Path(__file__)]
+    paths = [
+        *sorted(_PACKAGE.glob("loops/*.py")),
+        _PACKAGE / "streams.py",
+        _PACKAGE / "kernel/layout.py",
+        Path(__file__),
+    ]
     sources = [path.read_text(encoding="utf-8") for path in paths]
     identity = repr((platform(), importlib.metadata.version("numba"), name, sources))
     return Library(cached(identity, lambda: _compile_loop(name)))
@@ -112,7 +117,10 @@ def _loop_library(name: str) -> Library:
 def _compile_loop(name: str) -> bytes:
     """numba runs in a child process, with its own optimiser off: ours then runs once, not once a function."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
-    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path[1:])])}
+    environment |= {
+        "NUMBA_OPT": "0",
+        "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path[1:])]),
+    }
     command = [sys.executable, "-P", "-m", "gillespie.loops.export", name]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     if done.returncode:

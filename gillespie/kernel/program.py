@@ -68,7 +68,9 @@ class Program:
             return graph.leaf(kind, index, graph.STATE)
 
         self.bounds = [end for pair in enclose(self.parts, time_ranges(self.system)) for end in pair]
-        cell = {part: (stored("bound", 2 * k), stored("bound", 2 * k + 1)) for k, part in enumerate(self.parts)}
+        cell = {
+            part: (stored("bound", 2 * k), stored("bound", 2 * k + 1)) for k, part in enumerate(self.parts)
+        }
         self.limits = enclose(rates, cell)
         self.mean_rates: list[Node] = []
         self.control: list[Node] = []

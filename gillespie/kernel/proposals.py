@@ -75,8 +75,14 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
             alert = alert | (f.compute([watch])[0].flag ^ f.load(program.first_row["seen"] + number).flag)
     flag = flag | alert | (old[_ROW["events"]] >= f.load(_ROW["budget"]))
     for k, slot in extremes:
-        count, least, most = new[layout.STATE + k], *(program.first_row[kind] + slot for kind in ("least", "most"))
-        new[least], new[most] = (count < old[least]).choose(count, old[least]), (old[most] < count).choose(count, old[most])
+        count, least, most = (
+            new[layout.STATE + k],
+            *(program.first_row[kind] + slot for kind in ("least", "most")),
+        )
+        new[least], new[most] = (
+            (count < old[least]).choose(count, old[least]),
+            (old[most] < count).choose(count, old[most]),
+        )
 
     raised = f.emit(FLAG, f"bitcast {flag & f.load(_ROW['live']).flag} to i{width}").name
     f.write(f"br i1 {f.emit(FLAG, f'icmp ne i{width} {raised}, 0').name}, label %leave, label %again")
@@ -116,13 +122,17 @@ def _propose(program: Program, f: Function, wait: Value, uniform: Value, rows: d
     for number, event in enumerate(program.system.events):
         reached = pick < sums[number]
         chosen, earlier = reached & ~earlier, reached
-        amounts: dict[int, Value | float] = {k: float(amount) for k, amount in program.changes[number].items()}
+        amounts: dict[int, Value | float] = {
+            k: float(amount) for k, amount in program.changes[number].items()
+        }
         if program.thresholds[number]:
             # Where the point fell within the event's own share is a fresh uniform.
             again = (pick - sums[number - 1] if number else pick) / lows[number]
             passed = [again >= threshold.real for threshold in f.compute(program.thresholds[number])]
             amounts[event.bursts[0].target] = reduce(
-                lambda size, k: passed[k].choose(k + 1.0, size), range(len(passed) - 1), f.constant(0.0)  # noqa: B023
+                lambda size, k: passed[k].choose(k + 1.0, size),
+                range(len(passed) - 1),
+                f.constant(0.0),  # noqa: B023
             )
             flag = flag | (chosen & passed[-1])
         elif event.bursts:

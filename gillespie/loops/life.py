@@ -5,8 +5,19 @@ import math
 from compartments.limits import LARGEST_COUNT
 from compartments.schedule import MOST_ROUNDS
 from gillespie.kernel.layout import (
-    BLOCK_END, BLOCK_NEXT, DONE, EVENT_COUNT, EXTINCT, EXTINCTION_TIME, EXTREMES, FIRST_TRIGGER, INTERVENTION,
-    NEXT_ITEM, STATE, STOP_TIME, STOP_WHEN,
+    BLOCK_END,
+    BLOCK_NEXT,
+    DONE,
+    EVENT_COUNT,
+    EXTINCT,
+    EXTINCTION_TIME,
+    EXTREMES,
+    FIRST_TRIGGER,
+    INTERVENTION,
+    NEXT_ITEM,
+    STATE,
+    STOP_TIME,
+    STOP_WHEN,
 )
 from gillespie.loops.draws import binomial, seed
 from gillespie.loops.records import Job, Lane, compiled, fetch_add, floor
@@ -40,7 +51,9 @@ def begin(job: Job, lane: Lane) -> bool:
     lane.slivers = 0
     lane.entry, lane.last_entry = job.entry_at[job.calendar[case]], job.entry_at[job.calendar[case] + 1]
     # A run that starts with nobody infected is extinct already, unless it is waiting for an import.
-    lane[job.seen_row + EXTINCT] = job.value(lane.address, job.first_watch, job.limit) if job.importers else 0.0
+    lane[job.seen_row + EXTINCT] = (
+        job.value(lane.address, job.first_watch, job.limit) if job.importers else 0.0
+    )
     lane[job.seen_row + STOP_WHEN] = 0.0
     for k in range(job.triggers):
         holds = job.value(lane.address, job.first_watch + FIRST_TRIGGER + k, job.limit)

@@ -9,8 +9,21 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, lower_getattr_generic, lower_setattr_generic, models, register_model
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+    signature,
+)
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
 
 from gillespie.kernel import layout
 
@@ -22,7 +35,9 @@ _KINDS = {
     "bits": types.uint64,
     "reals": _REALS,
     "wholes": types.CPointer(types.int64),
-    "function": types.ExternalFunctionPointer(types.float64(types.voidptr, types.int64, _REALS), get_pointer=int),
+    "function": types.ExternalFunctionPointer(
+        types.float64(types.voidptr, types.int64, _REALS), get_pointer=int
+    ),
 }
 
 compiled: Any = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -82,7 +97,11 @@ class _RowType(AbstractTemplate):
 @infer_global(operator.setitem)
 class _RowAssignment(AbstractTemplate):
     def generic(self, args: Any, keywords: Any) -> Any:
-        return signature(types.none, args[0], types.int64, types.float64) if isinstance(args[0], Record) else None
+        return (
+            signature(types.none, args[0], types.int64, types.float64)
+            if isinstance(args[0], Record)
+            else None
+        )
 
 
 @lower_builtin(operator.getitem, Record, types.int64)

@@ -16,7 +16,13 @@ _EVENTS_BETWEEN_CHECKS = 16384.0
 def fail(job: Job, lane: Lane, fault: float, culprit: int, value: float) -> None:
     """Note the first fault of this thread, and stop all threads."""
     if job.fault[0] == 0.0:
-        job.fault[0], job.fault[1], job.fault[2], job.fault[3], job.fault[4] = fault, lane.item, culprit, lane.t, value
+        job.fault[0], job.fault[1], job.fault[2], job.fault[3], job.fault[4] = (
+            fault,
+            lane.item,
+            culprit,
+            lane.t,
+            value,
+        )
         for k in range(job.size):
             job.fault[FAULT_STATE + k] = lane[STATE + k]
     job.shared[CANCEL] = 1

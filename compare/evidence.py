@@ -1,0 +1,157 @@
+"""The runs of a comparison, beside the theory at the same times."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compare.theory import Theory
+from compare.verdicts import NotApplicable
+from compartments.arguments import Array
+from compartments.calendar import MONTH_NAMES, PER_YEAR, calendar_unit
+from compartments.errors import ModelError, SimulationError
+from compartments.model import Model
+from compartments.results import our_name
+from deterministic.branching import extinction_probability
+from gillespie.simulate import simulate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def label(model: Model, name: str) -> str:
+    return model.labels.get(name, name)
+
+
+def date(model: Model, time: float) -> str:
+    """A time, with its month and year if the model has a calendar."""
+    unit = calendar_unit(model.time_unit)
+    if model.first_year is None or unit is None:
+        return f"t = {time:.4g}"
+    year, month = divmod(math.floor(12 * time / PER_YEAR[unit] + 1e-9), 12)
+    return f"{MONTH_NAMES[month]} {model.first_year + year} (t = {time:.4g})"
+
+
+class Evidence:
+    """``alpha`` is the chance of a false ``differs`` that each check may take."""
+
+    def __init__(
+        self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]
+    ) -> None:
+        self.model, self.alpha, self.options, self.runs = model, alpha, options, options["runs"]
+        self.theory = theory = Theory(assumed, times[0], times[-1])
+        self.observed = {
+            name: entry
+            for name, entry in model.observed.items()
+            if times[0] <= min(entry["starts"]) and max(entry["ends"]) <= times[-1]
+        }
+        cycles = (times[-1] - times[0]) / (model.period or math.inf)
+        grid = [times, np.linspace(times[0], times[-1], int(np.clip(48 * cycles, 120, 720)) + 1)]
+        grid += [entry[end] for entry in self.observed.values() for end in ("starts", "ends")]
+        self.growth: tuple[float, float] | ModelError = ModelError("no compartment is marked as infected")
+        if model.infected:
+            first, last, _ = theory.wave
+            grid.append(
+                np.clip(
+                    np.linspace(1.5 * first - 0.5 * last, 1.5 * last - 0.5 * first, 81), times[0], times[-1]
+                )
+            )
+            try:
+                self.growth = theory.early_growth(self.runs)
+                grid.append([self.growth[0]])
+            except ModelError as error:
+                self.growth = error
+        self.times = np.unique(np.concatenate(grid))
+        self.states = theory.path(self.times)
+        self.ensemble = self._simulate()
+
+    def _simulate(self) -> xr.Dataset:
+        model, trough = self.model, self.theory.trough if self.model.infected else None
+        return simulate(
+            model,
+            self.times,
+            keep=model.infected or list(model.compartments)[:12],
+            count=sorted({entry["event"] for entry in self.observed.values()}),
+            stop_at_extinction=bool(model.infected) and not model._system.importers,
+            extremes_between=trough and trough.window,
+            **self.options,
+        )
+
+    def statistic(self, name: str) -> Array:
+        return self.ensemble[our_name(self.model, name)].values
+
+    @cached_property
+    def tracked(self) -> list[tuple[str, list[int], Array]]:
+        """A label, the entries and the runs of each quantity whose mean and spread are checked."""
+        system = self.model._system
+        if not system.infected:
+            return [
+                (label(self.model, name), [k], self.ensemble[name].values)
+                for k, name in enumerate(system.compartments[:12])
+            ]
+        name = (
+            label(self.model, self.model.infected[0])
+            if len(system.infected) == 1
+            else f"infected ({' + '.join(self.model.infected[:4])}{' + ...' * (len(system.infected) > 4)})"
+        )
+        return [(name, system.infected, self.total)]
+
+    @cached_property
+    def total(self) -> Array:
+        """The infected total over (run, time)."""
+        if not self.model.infected:
+            raise NotApplicable("no compartment is marked as infected")
+        return np.sum([self.ensemble[name].values for name in self.model.infected], axis=0)
+
+    @cached_property
+    def _noise(self) -> tuple[Array, Array] | Exception:
+        try:
+            return self.theory.noise(self.times)
+        except (ModelError, SimulationError) as error:
+            return error
+
+    def variance(self, rows: list[int]) -> Array:
+        """Of the sum of some entries, by the linear-noise approximation."""
+        if isinstance(self._noise, Exception):
+            raise NotApplicable(str(self._noise))
+        return self._noise[0][:, rows][:, :, rows].sum(axis=(1, 2))
+
+    def mean_allowance(self, rows: list[int]) -> Array:
+        """How far the mean may be from the ODE without that being news: twice its bias of order 1/N, up to 10%."""
+        ode = self.states[rows].sum(axis=0)
+        bias = 0.01 * ode if isinstance(self._noise, Exception) else np.abs(self._noise[1][rows].sum(axis=0))
+        # Where the leading term passes through zero, the next ones remain.
+        if not self.theory.is_linear:
+            bias = np.maximum(
+                bias, ode * np.maximum.accumulate(np.minimum(bias / np.maximum(ode, 1), 0.05)) ** 2 * 10
+            )
+        return np.minimum(2 * bias, 0.1 * ode) + (1e-6 + self.leaping_error) * ode
+
+    @property
+    def leaping_error(self) -> float:
+        return 4 * self.ensemble.attrs.get("tolerance", 0.0) ** 2
+
+    @cached_property
+    def take_off(self) -> float:
+        """The infected total that counts as an outbreak: a tenth of the ODE's peak, or more if lines die easily."""
+        first, height = self.total[0, 0], self.theory.peak[1]
+        safe = 0.0
+        with suppress(ModelError, ValueError, ZeroDivisionError):
+            safe = first * math.log(1e-3) / math.log(self.failure)
+        return math.ceil(max(0.1 * height, min(0.5 * height, safe)))
+
+    @cached_property
+    def failure(self) -> float:
+        return extinction_probability(self.theory.model, self.times[0])
+
+    @cached_property
+    def took_off(self) -> Array:
+        return self.total.max(axis=1) >= self.take_off
+
+    def require_outbreaks(self) -> None:
+        if not self.took_off.any():
+            raise NotApplicable("no run took off")

@@ -1,0 +1,139 @@
+"""Checks of where chance decides: ``establishment``, ``fade-out`` and ``trough``."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from compare.evidence import Evidence, date, label
+from compare.moment_checks import MORE_RUNS
+from compare.verdicts import (
+    AGREES,
+    DIFFERS,
+    INCONCLUSIVE,
+    Check,
+    NotApplicable,
+    median_interval,
+    number,
+    percent,
+    share_interval,
+    verdict,
+)
+from compartments.errors import ModelError
+from deterministic.branching import all_die, require_no_import, survival_along
+
+LINEAR = (
+    "the rates are linear, so the ODE is exactly the mean of the runs, and says nothing of their extremes"
+)
+
+
+def establishment(e: Evidence) -> Check:
+    first, theory, height = e.total[0, 0], 1 - e.failure, e.theory.peak[1]
+    if first == 0:
+        raise NotApplicable("nobody is infected at the start")
+    if height < max(20, 2 * first) or e.take_off <= first:
+        raise NotApplicable(
+            "the ODE does not rise far above the initial infected, so there is no take-off to count"
+        )
+    taken, pending = int(e.took_off.sum()), int((~e.took_off & (e.total[:, -1] > 0)).sum())
+    # A run that is still small at the end could go either way.
+    interval = share_interval(taken, e.runs, e.alpha)[0], share_interval(taken + pending, e.runs, e.alpha)[1]
+    if e.theory.is_linear and e.theory.trough:
+        raise NotApplicable("the rates are linear and seasonal, so a line that has grown may still die out")
+    allowance = 2 / height + (e.failure ** (e.take_off / first) if theory > 0 else 0)
+    result = verdict(theory, interval, allowance, 0.1, e.runs)
+    opening = f"{percent(taken / e.runs)} of introductions take off"
+    sentence = {
+        AGREES: f"{opening}, as the branching process says; the ODE always does.",
+        DIFFERS: f"{opening}, more than the branching process says: one good season can make an outbreak of a line that would not last."
+        if interval[0] > theory
+        else f"{opening}, fewer than the branching process says: the infected are not few for long enough to be independent.",
+        INCONCLUSIVE: f"{opening}, but "
+        + (f"{pending} runs are undecided at the end." if pending > 0.05 * e.runs else f"{MORE_RUNS}."),
+    }[result]
+    details = {"take_off": e.take_off, "undecided": pending}
+    return Check(
+        "establishment",
+        f"share reaching {number(e.take_off)} infected",
+        theory,
+        taken / e.runs,
+        interval,
+        result,
+        sentence,
+        details,
+    )
+
+
+def fade_out(e: Evidence) -> Check:
+    e.require_outbreaks()
+    require_no_import(e.model._system, "the count of fade-outs")
+    theory, linear = e.theory, e.theory.is_linear
+    among = np.ones(e.runs, dtype=bool) if linear else e.took_off
+    runs, gone = int(among.sum()), int((e.total[among, -1] == 0).sum())
+    since = theory.start if linear else theory.times[np.argmax(theory.total >= e.take_off)]
+    since = (
+        since if linear or theory.trough is None else max(since, min(theory.peak[0], theory.trough.window[0]))
+    )
+    branching = None
+    with suppress(ModelError):
+        lasting = survival_along(theory.model, theory.path, np.array([since, theory.end]), 1e-7)[:, 0]
+        branching = float(all_die(lasting, theory.path.at(since)[theory.infected]))
+    # An ODE that sinks for good is at one with extinction, and then only its timing is in question.
+    ending = theory.total[-1] < min(20, 0.01 * theory.peak[1]) and not theory.dips()
+    by_branching = branching is not None and (linear or (ending and theory.trough is None))
+    expected = branching if by_branching and branching is not None else float(ending and theory.total[-1] < 1)
+    interval = share_interval(gone, runs, e.alpha)
+    result = verdict(
+        expected, interval, 1e-6 if linear else 0.01 + 0.4 * expected * (1 - expected), 0.1, runs
+    )
+    opening = f"{percent(gone / runs)} of the {runs:,} {'runs' if linear else 'runs that took off'} have died out by the end"
+    if result == INCONCLUSIVE:
+        sentence = f"{opening}, but {MORE_RUNS}"
+    elif by_branching or expected:
+        sentence = (
+            f"{opening}, {'as' if result == AGREES else 'which is not what'} the decline of the ODE implies"
+        )
+    else:
+        sentence = f"{opening}, {'so the ODE is right that the infection persists' if result == AGREES else 'whereas the ODE never does'}"
+        if result == DIFFERS and branching is not None:
+            sentence += f"; the branching approximation along the ODE gives {percent(branching)}"
+    details = {"runs": runs, "branching_approximation": branching}
+    return Check(
+        "fade-out",
+        "share extinct" + " after take-off" * (not linear),
+        expected,
+        gone / runs,
+        interval,
+        result,
+        sentence + ".",
+        details,
+    )
+
+
+def trough(e: Evidence) -> Check:
+    e.require_outbreaks()
+    low = e.theory.trough
+    if e.theory.is_linear or low is None:
+        raise NotApplicable(LINEAR if e.theory.is_linear else "the ODE has no trough from which it recovers")
+    name = e.model._system.compartments[e.theory.lead]
+    among = e.took_off & (e.total[:, np.searchsorted(e.times, low.window[0])] > 0)
+    if not among.any():
+        raise NotApplicable("no run lasts until the ODE's trough")
+    fewest = e.statistic(f"{name}_min")[among]
+    median, *ends = median_interval(fewest, e.alpha)
+    interval = max(ends[0], 0), ends[1]
+    result = verdict(low.depth, interval, 0.1 * low.depth, 0.2 * low.depth, len(fewest))
+    quantiles = np.quantile(fewest, [0.05, 0.5, 0.95])
+    reach = f"nine runs in ten bottom out between {number(quantiles[0])} and {number(quantiles[2])}"
+    reach += f", and {percent(np.mean(fewest == 0))} reach zero" if (fewest == 0).any() else ""
+    sentence = {
+        AGREES: f"The typical run sinks about as low as the ODE; {reach}.",
+        DIFFERS: f"Chance matters in the trough, and the typical run {'sinks below' if median < low.depth else 'stays above'} the ODE; {reach}.",
+        INCONCLUSIVE: f"The trough varies too much for these runs to tell; {reach}.",
+    }[result]
+    details = {
+        "time": low.time,
+        "window": low.window,
+        "quantiles": dict(zip(("5%", "50%", "95%"), quantiles, strict=True)),
+    }
+    quantity = f"fewest {label(e.model, name)} (median), around {date(e.model, low.time)}"
+    return Check("trough", quantity, low.depth, median, interval, result, sentence, details)

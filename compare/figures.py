@@ -1,0 +1,90 @@
+"""The figures of a report."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compare import plots
+from compartments.results import event_variable
+
+if TYPE_CHECKING:
+    from compare.report import Report
+
+
+def report_figures(report: Report) -> dict[str, Figure]:
+    figures = {"overview": _overview(report)}
+    if "threshold" not in report.skipped:
+        figures["final-sizes"] = _final_sizes(report)
+    return figures
+
+
+def _overview(report: Report) -> Figure:
+    model, runs, ode = report.model, report.runs, report.ode
+    panels: list[tuple[str, Callable[[Axes], object]]] = []
+    if model.infected:
+        lead = max(model.infected, key=lambda name: float(ode[name].max()))
+        panels += [
+            ("All runs against the ODE", lambda ax: plots.plot_ensemble(runs, ode, lead, ax=ax)),
+            (
+                "The troughs, on a log scale",
+                lambda ax: plots.plot_ensemble(runs, ode, lead, log=True, surviving=True, ax=ax),
+            ),
+            ("Extinction", lambda ax: plots.plot_survival(runs, ax)),
+        ]
+    for name in [] if model.infected else list(model.compartments)[:4]:
+        panels.append(
+            ("Runs against the ODE", lambda ax, name=name: plots.plot_ensemble(runs, ode, name, ax=ax))
+        )  # type: ignore[misc]
+    for name in [
+        name for name, entry in model.observed.items() if event_variable(model, entry["event"]) in runs
+    ][:1]:
+        panels.append(
+            ("Observations over the model", lambda ax, name=name: plots.plot_observed(runs, ode, name, ax))
+        )  # type: ignore[misc]
+    columns = 2 if len(panels) == 4 else len(panels)
+    rows = len(panels) // columns
+    figure = Figure(
+        figsize=(max(7, 12 if columns > 2 else 5.8 * columns), 3.7 * rows + 0.8), layout="constrained"
+    )
+    for (title, draw), ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
+        draw(ax)
+        ax.set_title(title, loc="left", fontsize="medium")
+    kind = "exact" if report.settings["method"] == "exact" else "leaping"
+    figure.suptitle(f"{model.name[:80]}: {report.settings['runs']:,} {kind} runs", parse_math=False)
+    if model.notes:
+        notes = textwrap.fill(textwrap.shorten(model.notes, 900), int(17 * figure.get_figwidth()))
+        figure.supxlabel(notes, fontsize=7, x=0.01, ha="left", color="0.3", parse_math=False)
+    return figure
+
+
+def _final_sizes(report: Report) -> Figure:
+    found = report["threshold"]
+    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    ax = figure.subplots()
+    ax.plot(found.details["percentiles"], np.arange(101), color=plots.BLUE, label="outbreaks")
+    ax.axvline(found.theory, color=plots.BLACK, linestyle="--", label="ODE")
+    if found.details["lower_bound"]:
+        ax.axvline(
+            found.details["lower_bound"],
+            color=plots.VERMILION,
+            linestyle=":",
+            label="threshold theorem's lower bound",
+        )
+    plots.finish(ax, f"{found.quantity}, count", "outbreaks of at most this size (%)", "Final sizes")
+    return figure
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
+        figure.savefig(buffer, format="png", dpi=130)
+    return buffer.getvalue()

@@ -1,0 +1,174 @@
+"""Checks of the ensemble's mean and variance: ``growth``, ``mean`` and ``spread``."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.evidence import Evidence, date
+from compare.verdicts import (
+    AGREES,
+    DIFFERS,
+    INCONCLUSIVE,
+    Check,
+    NotApplicable,
+    mean_interval,
+    number,
+    percent,
+    verdict,
+)
+from compartments.arguments import Array
+from deterministic.reproduction import growth_rate
+
+MORE_RUNS = "there are too few runs to tell"
+_MOST_TIMES = 60
+
+
+class Curve(NamedTuple):
+    """A quantity by theory and in the runs, at the output times numbered ``places``."""
+
+    name: str
+    places: Array
+    theory: Array
+    allowance: Array
+    estimate: Array
+    low: Array
+    high: Array
+
+
+def _places(usable: Array) -> Array:
+    found = np.flatnonzero(usable[1:]) + 1
+    return found[np.unique(np.linspace(0, len(found) - 1, min(len(found), _MOST_TIMES)).round().astype(int))]
+
+
+def _decide(curves: list[Curve], widest: float, runs: int) -> tuple[Curve, int, str]:
+    """The time that speaks for the curves: where they differ most, or else where the theory is largest."""
+    curves = [curve for curve in curves if len(curve.places)]
+    if not curves:
+        raise NotApplicable("the counts stay too small for their moments to be estimated")
+    excesses = [np.maximum(c.low - c.theory, c.theory - c.high) - c.allowance for c in curves]
+    curve, excess = max(
+        zip(curves, excesses, strict=True), key=lambda pair: pair[1].max() / pair[0].theory.max()
+    )
+    k = int(excess.argmax() if excess.max() > 0 else curve.theory.argmax())
+    return (
+        curve,
+        k,
+        verdict(
+            curve.theory[k], (curve.low[k], curve.high[k]), curve.allowance[k], widest * curve.theory[k], runs
+        ),
+    )
+
+
+def _least_variance(e: Evidence, rows: list[int]) -> Array:
+    """A sample that has missed the rare large runs must not pass for a precise one."""
+    if e.theory.is_linear:
+        try:
+            return e.variance(rows)
+        except NotApplicable:
+            pass
+    return np.minimum(e.states[rows].sum(axis=0), 1)
+
+
+def mean(e: Evidence) -> Check:
+    curves = []
+    for name, rows, values in e.tracked:
+        ode = e.states[rows].sum(axis=0)
+        places = _places(np.maximum(ode, values.mean(axis=0)) * max(e.runs, 100) >= 100)
+        alpha = e.alpha / max(len(places), 1) / len(e.tracked)
+        estimates = mean_interval(values[:, places], alpha, _least_variance(e, rows)[places])
+        curves.append(
+            Curve(name, places, np.maximum(ode[places], 1e-300), e.mean_allowance(rows)[places], *estimates)
+        )
+    curve, k, result = _decide(curves, 0.15, e.runs)
+    place, ode, estimate = curve.places[k], curve.theory[k], curve.estimate[k]
+    details = {"time": e.times[place], "times_compared": len(curve.places)}
+    sentence = {
+        AGREES: f"The mean of the runs follows the ODE at all {len(curve.places)} times compared",
+        DIFFERS: "The mean leaves the ODE, as runs drift apart in timing and size while the rates are not linear",
+        INCONCLUSIVE: f"The mean shows no difference from the ODE, but {MORE_RUNS}",
+    }[result]
+    if e.model.infected and (alive := e.total[:, place] > 0).any():
+        surviving, *interval = mean_interval(e.total[alive, place], e.alpha / len(curve.places))
+        own = verdict(ode, tuple(interval), curve.allowance[k], 0.15 * ode, int(alive.sum()))
+        details |= {
+            "extinct": 1 - alive.mean(),
+            "surviving": {"estimate": surviving, "interval": interval, "verdict": own},
+        }
+        if result == DIFFERS and estimate < ode and 1 - alive.mean() > 0.25 * (1 - estimate / ode):
+            sentence = f"Extinction is the reason: {percent(1 - alive.mean())} of runs have died out by then, which the ODE cannot do"
+        if not alive.all():
+            sentence += f"; the surviving runs average {number(surviving)} ({own})"
+    elif e.model.infected and result == DIFFERS:
+        sentence = "Extinction is the reason: every run has died out by then, which the ODE cannot do"
+    quantity = f"mean {curve.name}, {date(e.model, e.times[place])}"
+    return Check(
+        "mean",
+        quantity,
+        ode,
+        estimate,
+        (max(curve.low[k], 0), curve.high[k]),
+        result,
+        sentence + ".",
+        details,
+    )
+
+
+def spread(e: Evidence) -> Check:
+    curves = []
+    for name, rows, values in e.tracked:
+        ode, variance = e.states[rows].sum(axis=0), e.variance(rows)
+        places = _places((ode >= 5) & (variance >= 0.5))
+        squares = np.square(values[:, places] - values[:, places].mean(axis=0)) * e.runs / max(e.runs - 1, 1)
+        theory, alpha = variance[places], e.alpha / max(len(places), 1) / len(e.tracked)
+        # The error of the approximation is of order 1/N too, which the square of the relative spread measures.
+        relative = np.maximum.accumulate(variance / np.maximum(ode, 5) ** 2)[places]
+        allowance = theory * (
+            1e-4 + 5 * e.leaping_error + (0 if e.theory.is_linear else np.minimum(0.3, 0.02 + 6 * relative))
+        )
+        # The fourth moment is set by rare runs; that of a gamma law with the same mean and variance is its floor.
+        least = theory**2 * (2 + 6 * e.theory.is_linear * theory / ode[places] ** 2)
+        curves.append(Curve(name, places, theory, allowance, *mean_interval(squares, alpha, least)))
+    curve, k, result = _decide(curves, 0.35, e.runs)
+    sentence = {
+        AGREES: f"The runs scatter as the linear-noise approximation says at all {len(curve.places)} times compared.",
+        DIFFERS: "The runs do not scatter as the linear-noise approximation says; it holds only while they stay near the ODE.",
+        INCONCLUSIVE: f"The scatter shows no difference from the linear-noise approximation, but {MORE_RUNS}.",
+    }[result]
+    time = e.times[curve.places[k]]
+    theory, estimate, low, high = np.sqrt(
+        np.maximum([curve.theory[k], curve.estimate[k], curve.low[k], curve.high[k]], 0)
+    )
+    quantity = f"standard deviation of {curve.name}, {date(e.model, time)}"
+    return Check("spread", quantity, theory, estimate, (low, high), result, sentence, {"time": time})
+
+
+def growth(e: Evidence) -> Check:
+    if isinstance(e.growth, Exception):
+        raise e.growth
+    (time, linear), rows = e.growth, e.theory.infected
+    place, span = int(np.searchsorted(e.times, time)), time - e.times[0]
+    estimate, low, high = mean_interval(e.total[:, place], e.alpha, _least_variance(e, rows)[place])
+    allowance = abs(linear - e.states[rows, place].sum()) + e.mean_allowance(rows)[place]
+    result = verdict(linear, (low, high), allowance, 0.25 * linear, e.runs)
+    theory, estimate, low, high = (
+        math.log(x / e.theory.total[0]) / span if x > 0 else -math.inf for x in (linear, estimate, low, high)
+    )
+    floquet = growth_rate(e.theory.model)
+    opening = {
+        AGREES: "While few are infected, their mean grows as the linearised system does",
+        DIFFERS: "Even while few are infected, their mean does not grow as the linearised system does",
+        INCONCLUSIVE: f"Early growth shows no difference from the linearised system, but {MORE_RUNS}",
+    }[result]
+    sentence = f"{opening}; over whole periods its rate is the Floquet exponent, {number(floquet)}."
+    quantity = f"growth rate up to {date(e.model, time)}"
+    return Check(
+        "growth",
+        quantity,
+        theory,
+        estimate,
+        (low, high),
+        result,
+        sentence,
+        {"time": time, "floquet_rate": floquet},
+    )

@@ -1,0 +1,183 @@
+"""Plots of runs against the ODE. Each draws on the axes that it is given, or on new ones, and returns them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compare.evidence import label
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.calendar import PER_YEAR, calendar_unit
+from compartments.errors import ModelError
+from compartments.files.models import from_toml
+from compartments.model import Model
+from compartments.results import event_variable, our_name
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart. Lines differ in style too.
+BLUE, ORANGE, GREEN, VERMILION, BLACK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#000000"
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
+    """Label the axes. A model's text may hold dollar signs, so none of it is read as mathematics."""
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.set_title(title, parse_math=False, loc="left", fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(fontsize="small", framealpha=0.85, edgecolor="none").get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def time_axis(model: Model, times: Any) -> tuple[Array, str]:
+    """Times as calendar years if the model has a calendar, and the label of the axis."""
+    unit = calendar_unit(model.time_unit)
+    if model.first_year is not None and unit:
+        return model.first_year + np.asarray(times) / PER_YEAR[unit], "year"
+    return np.asarray(times), f"time ({model.time_unit})" if model.time_unit else "time"
+
+
+def _read(runs: xr.Dataset) -> tuple[Model, Array]:
+    if "model" not in getattr(runs, "attrs", {}):
+        raise ModelError("runs: expected the result of es.simulate")
+    model = from_toml(runs.attrs["model"])
+    return model, runs[our_name(model, "time")].values
+
+
+def _bands(ax: Axes, x: Array, values: Array, whose: str) -> None:
+    """``values`` are over (run, time), with NaN where a run is left out."""
+    known = ~np.isnan(values).all(axis=0)
+    low, lower, median, upper, high = quantiles = np.full((5, len(x)), np.nan)
+    quantiles[:, known] = np.nanquantile(values[:, known], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    ax.fill_between(x, low, high, color=BLUE, alpha=0.18, linewidth=0, label=f"90% of {whose}")
+    ax.fill_between(x, lower, upper, color=BLUE, alpha=0.35, linewidth=0, label="middle half")
+    ax.plot(x, median, color=BLUE, linewidth=1, label="median")
+
+
+def _alive(model: Model, runs: xr.Dataset) -> Array:
+    return np.sum([runs[name].values for name in model.infected if name in runs], axis=0) > 0
+
+
+def plot_ensemble(
+    runs: xr.Dataset,
+    ode: xr.Dataset | None = None,
+    compartment: str | None = None,
+    *,
+    log: bool = False,
+    surviving: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Bands of the runs of one compartment, with their mean and the ODE.
+
+    ``surviving`` draws, at each time, only the runs that are still infected. ``log`` shows the troughs.
+    """
+    model, times = _read(runs)
+    drawable = [str(name) for name, variable in runs.data_vars.items() if variable.ndim == 2]
+    name = check.choice(
+        compartment or next(iter([*model.infected, *drawable])), "compartment", drawable, "compartment"
+    )
+    ax, (x, x_label), values = axes(ax), time_axis(model, times), runs[name].values
+    _bands(
+        ax,
+        x,
+        np.where(_alive(model, runs), values, np.nan) if surviving else values,
+        "surviving runs" if surviving else "runs",
+    )
+    if not log:
+        ax.plot(
+            x, values.mean(axis=0), color=VERMILION, linewidth=1.3, linestyle="-.", label="mean of all runs"
+        )
+    if ode is not None:
+        ax.plot(
+            time_axis(model, ode[our_name(model, "time")])[0],
+            ode[name],
+            color=BLACK,
+            linewidth=1.1,
+            linestyle="--",
+            label="ODE",
+        )
+    if log:
+        top = max(np.nanmax(values), 1.0)
+        ax.set_yscale("log")
+        ax.set_ylim(
+            max(1e-3, min(0.7, 0.7 * float(ode[name].min())) if ode is not None else 0.7),
+            top * (30 if top > 1e3 else 5),
+        )
+        ax.axhline(1, color="grey", linewidth=0.6)
+    else:
+        ax.set_ylim(bottom=0)
+    return finish(ax, x_label, f"{label(model, name)} (count)")
+
+
+def plot_survival(runs: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The share of runs in which the infection has not died out."""
+    model, times = _read(runs)
+    ended = np.sort(runs[our_name(model, "extinction_time")].values)
+    steps = np.concatenate([times[:1], ended[~np.isnan(ended)], times[-1:]])
+    ax, (x, x_label) = axes(ax), time_axis(model, steps)
+    ax.step(
+        x,
+        100 * (1 - np.searchsorted(ended, steps, side="right") / len(ended)),
+        where="post",
+        color=BLUE,
+        label="runs",
+    )
+    ax.axhline(100, color=BLACK, linestyle="--", linewidth=1.1, label="ODE")
+    ax.set_ylim(0, 104)
+    return finish(ax, x_label, "runs still infected (%)")
+
+
+def plot_observed(
+    runs: xr.Dataset, ode: xr.Dataset | None = None, name: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """One of the model's ``[observed]`` series over the surviving runs and the ODE, which must count its event."""
+    model, _ = _read(runs)
+    entry = model.observed[
+        check.choice(name or next(iter(model.observed), ""), "name", model.observed, "observed series")
+    ]
+    variable, starts, ends = (
+        event_variable(model, entry["event"]),
+        np.array(entry["starts"]),
+        np.array(entry["ends"]),
+    )
+
+    def counted(result: xr.Dataset) -> Array:
+        if variable not in result:
+            raise ModelError(f"the result must count the event: give count=[{entry['event']!r}]")
+        times, totals = (
+            result[our_name(model, "time")].values,
+            np.atleast_2d(result[variable].values).cumsum(axis=1),
+        )
+        return np.array([np.interp(ends, times, row) - np.interp(starts, times, row) for row in totals])
+
+    ax, (x, x_label) = axes(ax), time_axis(model, (starts + ends) / 2)
+    _bands(ax, x, counted(runs), "surviving runs")
+    if ode is not None and variable in ode:
+        ax.plot(x, counted(ode)[0], color=BLACK, linewidth=1.1, linestyle="--", label="ODE")
+    ax.plot(
+        x,
+        entry["values"],
+        "o",
+        color=ORANGE,
+        markeredgecolor=BLACK,
+        markeredgewidth=0.4,
+        markersize=4,
+        label="observed",
+    )
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_ylim(bottom=0)
+    return finish(ax, x_label, entry["label"])

@@ -1,0 +1,249 @@
+"""`compare`, and the report that it returns."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compare import epidemic_checks, extinction_checks, moment_checks
+from compare.evidence import Evidence, date
+from compare.verdicts import AGREES, DIFFERS, Check, NotApplicable, number, plain
+from compartments import arguments as check
+from compartments.errors import ModelError, ModelWarning
+from compartments.files.disk import replacing, write_text
+from compartments.model import Model
+from compartments.results import output_times, require_model
+from compartments.version import __version__
+from deterministic.reproduction import growth_rate, r0, type_reproduction_number
+from deterministic.solve import solve
+from gillespie.streams import choose_seed
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+CHECKS: dict[str, Callable[[Evidence], Check]] = {
+    "establishment": extinction_checks.establishment,
+    "growth": moment_checks.growth,
+    "mean": moment_checks.mean,
+    "spread": moment_checks.spread,
+    "peak": epidemic_checks.peak,
+    "threshold": epidemic_checks.threshold,
+    "fade-out": extinction_checks.fade_out,
+    "trough": extinction_checks.trough,
+}
+_MOST_TYPES = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The ``checks`` that were made, those ``skipped`` with their reasons, and plain ``warnings``.
+
+    ``runs`` holds the infected compartments of every run, and ``ode`` the solution at the same times.
+    """
+
+    model: Model
+    r0: float | None
+    type_reproduction_numbers: dict[str, float | None]
+    growth_rate: float | None
+    checks: list[Check]
+    skipped: dict[str, str]
+    warnings: list[str]
+    settings: dict[str, Any]
+    runs: xr.Dataset = field(compare=False)
+    ode: xr.Dataset = field(compare=False)
+
+    def __getitem__(self, name: str) -> Check:
+        """The check of that name."""
+        for one in self.checks:
+            if one.name == name:
+                return one
+        raise KeyError(f"{name}: {self.skipped.get(name, 'there is no such check')}")
+
+    @property
+    def findings(self) -> list[str]:
+        """The report in a few sentences."""
+        lines = (
+            [
+                f"R0 is {self.r0:.4g}, so in a large population the infection {'can spread' if self.r0 > 1 else 'dies out in the long run'}."
+            ]
+            if self.r0 is not None
+            else []
+        )
+        for result, opening in (
+            (AGREES, "The runs bear the theory out on"),
+            (DIFFERS, "They differ from it on"),
+            ("inconclusive", "They cannot decide"),
+        ):
+            if names := [one.name for one in self.checks if one.verdict == result]:
+                lines.append(f"{opening}: {', '.join(names)}.")
+        return lines + self.warnings + [one.explanation for one in self.checks if one.verdict == DIFFERS]
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the runs, as data that JSON can hold."""
+        data = {key: value for key, value in vars(self).items() if key not in ("model", "runs", "ode")}
+        data |= {
+            "checks": [one.to_dict() for one in self.checks],
+            "findings": self.findings,
+            "notes": self.model.notes,
+        }
+        return plain(
+            {"model": self.model.name, **data, "version": __version__, "format_version": FORMAT_VERSION}
+        )
+
+    def figures(self) -> dict[str, Figure]:
+        """The report's figures by name: ``overview``, and ``final-sizes`` for a closed epidemic."""
+        from compare.figures import report_figures
+
+        return report_figures(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write ``report.html``, which needs no other file, with ``report.json`` and the PNGs beside it."""
+        from compare.figures import png
+        from compare.page import page
+
+        folder = Path(folder).expanduser()
+        images = {name: png(figure) for name, figure in self.figures().items()}
+        for name, image in images.items():
+            with replacing(folder / f"{name}.png") as temporary:
+                temporary.write_bytes(image)
+        write_text(folder / "report.json", json.dumps(self.to_dict(), indent=1, allow_nan=False))
+        write_text(folder / "report.html", page(self, images))
+        return folder / "report.html"
+
+    def __repr__(self) -> str:
+        rows = [
+            f"{c.name:14}{c.verdict:13}theory {number(c.theory)}, runs {number(c.estimate)}: {c.explanation}"
+            for c in self.checks
+        ]
+        return "\n".join(
+            [f"<Report on {self.model.name!r}, {self.settings['runs']:,} runs>", *rows, *self.warnings]
+        )
+
+    def _repr_html_(self) -> str:
+        from compare.figures import png
+        from compare.page import body
+
+        return body(self, {name: png(figure) for name, figure in self.figures().items()})
+
+
+def compare(
+    model: Model,
+    times: Any = None,
+    runs: int = 1000,
+    seed: int | None = None,
+    *,
+    method: str = "exact",
+    tolerance: float | None = None,
+    false_alarm: float = 0.05,
+    theory: Model | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+) -> Report:
+    """Simulate a model, derive its theory, and say where the two agree and where chance decides.
+
+    ``false_alarm`` is the most that the chance of any ``differs`` should be when the theory is right.
+    ``theory`` takes the theory from another model with the same compartments, such as a simplified one.
+    The checks add output times of their own to ``times``. Other options are those of `simulate`.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> report = es.compare(es.load("sis").with_values(N=50), runs=400, seed=1)
+    >>> report["fade-out"].verdict
+    'differs'
+    """
+    times = output_times(model, times, points=2)
+    assumed = model if theory is None else theory
+    require_model(assumed)
+    if len(times) < 2:
+        raise ModelError("times: a comparison needs a start and a later end")
+    if (list(assumed.compartments), assumed.infected) != (list(model.compartments), model.infected):
+        raise ModelError("theory: needs the same compartments as the model, in the same order")
+    settings = {
+        "runs": check.whole(runs, "runs", 1),
+        "seed": choose_seed(seed),
+        "method": method,
+        "tolerance": tolerance,
+    }
+    alpha = check.proportion(false_alarm, "false_alarm") / 10
+    checks, skipped = [], {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ModelWarning)
+        evidence = Evidence(
+            model, assumed, times, alpha, settings | {"threads": threads, "executor": executor}
+        )
+        for name, make in CHECKS.items():
+            try:
+                checks.append(make(evidence))
+            except (NotApplicable, ModelError) as reason:
+                skipped[name] = str(reason)
+        numbers = reproduction_numbers(assumed, skipped)
+        counted = sorted({entry["event"] for entry in evidence.observed.values()})
+        ode = solve(
+            evidence.theory.model,
+            evidence.times,
+            count=[name for name in counted if name in assumed.events],
+            rtol=1e-8,
+        )
+    cautions = _dip_warnings(evidence) + list(
+        dict.fromkeys(str(w.message) for w in caught if w.category is ModelWarning)
+    )
+    settings |= {"times": times.tolist(), "false_alarm": false_alarm, "interval_level": 1 - alpha}
+    settings |= {"theory": theory.to_toml()} if theory else {}
+    return Report(model, *numbers, checks, skipped, cautions, settings, evidence.ensemble, ode)
+
+
+def reproduction_numbers(
+    model: Model, reasons: dict[str, str]
+) -> tuple[float | None, dict[str, float | None], float | None]:
+    """R0, the type numbers by compartment and the growth rate. Why one is missing is added to ``reasons``."""
+
+    def attempt(name: str, compute: Callable[..., float], *more: Any) -> float | None:
+        try:
+            return compute(model, *more)
+        except ModelError as error:
+            reasons[name] = str(error)
+            return None
+
+    basic, rate = attempt("R0", r0), None
+    with suppress(ModelError):
+        rate = growth_rate(model)
+    receiving = [
+        name
+        for name in model.infected
+        if any(
+            e["transmission"]
+            and e["change"].get(name, 0) != 0
+            and not (isinstance(e["change"][name], int) and e["change"][name] < 0)
+            for e in model.events.values()
+        )
+    ]
+    if basic is None or len(receiving) > _MOST_TYPES:
+        return basic, {}, rate
+    return (
+        basic,
+        {name: attempt(f"type number of {name}", type_reproduction_number, [name]) for name in receiving},
+        rate,
+    )
+
+
+def _dip_warnings(evidence: Evidence) -> list[str]:
+    dips = evidence.theory.dips() if evidence.model.infected else []
+    if not dips:
+        return []
+    time, depth = dips[int(np.argmin([depth for _, depth in dips]))]
+    often = "" if len(dips) == 1 else f" {len(dips)} times"
+    return [
+        f"The ODE passes below one infected individual{often} and recovers (down to {depth:.2g} at "
+        f"{date(evidence.model, time)}); a real population would most likely have lost the infection there."
+    ]

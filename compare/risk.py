@@ -1,0 +1,279 @@
+"""The chance that an infection has died out by a date."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compare.evidence import date
+from compare.rare import split_runs
+from compare.theory import ode_path, with_whole_counts
+from compare.verdicts import number, plain, share_interval
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.calendar import MONTH_NAMES, calendar_unit, is_one_year
+from compartments.errors import ModelError, SimulationError, warn
+from compartments.model import Model
+from compartments.results import our_name, record, require_infected, start_time
+from deterministic.branching import all_die, survival_along
+from deterministic.orbit import Orbit
+from gillespie.plan import Plan
+from gillespie.simulate import leap_options, simulate
+from gillespie.splitting import Extinctions
+from gillespie.streams import choose_seed
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_SEASONS = 12
+
+
+@dataclass(frozen=True, repr=False)
+class Risk:
+    """The ``probability`` of extinction by ``until``, with its 95% ``interval``.
+
+    If no extinction was seen, the probability is not 0 but somewhere below ``upper_bound``.
+    ``branching`` is an approximation along the ODE path, fair for one deep trough and poor otherwise.
+    ``curves`` holds ``survival``, and ``risk`` with its interval, over time; ``risk_per_period``, the chance of dying out
+    in each period for a run that has lasted until it; and ``season_share``, when in the period it happens.
+    """
+
+    probability: float
+    interval: tuple[float, float]
+    extinctions: int
+    branching: float | None
+    start: float
+    until: float
+    model: Model
+    curves: xr.Dataset = field(compare=False)
+
+    @property
+    def upper_bound(self) -> float:
+        return self.interval[1]
+
+    @property
+    def survival(self) -> xr.DataArray:
+        return self.curves["survival"]
+
+    @property
+    def per_period(self) -> float | None:
+        """The steady risk per period, usually a year, that would add up to ``probability``."""
+        if not self.model.period or self.probability >= 1:
+            return self.model.period and 1.0
+        return -math.expm1(math.log1p(-self.probability) * self.model.period / (self.until - self.start))
+
+    @property
+    def season(self) -> str | None:
+        """The twelfth of the period in which extinction is likeliest."""
+        period = self.model.period
+        if not (period and self.extinctions):
+            return None
+        k = int(self.curves["season_share"].values.argmax())
+        if is_one_year(calendar_unit(self.model.time_unit), period):
+            return MONTH_NAMES[k]
+        return f"phase {k * period / _SEASONS:.3g} to {(k + 1) * period / _SEASONS:.3g}"
+
+    def __repr__(self) -> str:
+        by = f"Extinction by {date(self.model, self.until)}"
+        if not self.extinctions:
+            lines = [
+                f"{by}: none seen, so the risk is below {self.upper_bound:.2g} (the end of a 95% interval)."
+            ]
+        else:
+            lines = [
+                f"{by}: {number(self.probability)} (95% interval {number(self.interval[0])} to {number(self.interval[1])})."
+            ]
+        if self.season and self.model.period:
+            whole = self.until - self.start >= self.model.period
+            lines.append(
+                f"That is {self.per_period:.3g} a period on average. " * whole
+                + f"It falls most often in {self.season}."
+            )
+        if self.branching is not None:
+            lines.append(f"The branching approximation along the ODE path gives {self.branching:.3g}.")
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the model, as data that JSON can hold."""
+        names = (
+            "probability",
+            "interval",
+            "upper_bound",
+            "extinctions",
+            "branching",
+            "start",
+            "until",
+            "per_period",
+            "season",
+        )
+        settings = {key: value for key, value in self.curves.attrs.items() if key != "model"}
+        curves = {name: variable.values for name, variable in self.curves.variables.items()}
+        return plain(
+            {
+                **{name: getattr(self, name) for name in names},
+                "summary": repr(self),
+                **settings,
+                "curves": curves,
+            }
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The risk as it builds up over time."""
+        from compare import plots
+
+        ax, (x, x_label) = plots.axes(ax), plots.time_axis(self.model, self.curves["time"])
+        ax.fill_between(
+            x,
+            self.curves["risk_low"],
+            self.curves["risk_high"],
+            color=plots.BLUE,
+            alpha=0.25,
+            linewidth=0,
+            label="95% interval",
+        )
+        ax.plot(x, self.curves["risk"], color=plots.BLUE, label="runs")
+        if self.branching is not None and self.branching < 10 * self.upper_bound:
+            ax.plot(x[-1:], [self.branching], "D", color=plots.VERMILION, label="branching approximation")
+        ax.ticklabel_format(axis="x", useOffset=False)
+        return plots.finish(ax, x_label, "probability of extinction by then")
+
+
+def extinction_risk(
+    model: Model,
+    until: float | None = None,
+    start: float | None = None,
+    *,
+    from_orbit: bool = False,
+    method: str = "exact",
+    runs: int | None = None,
+    seed: int | None = None,
+    repeats: int = 20,
+    engine: str = "exact",
+    tolerance: float | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+) -> Risk:
+    """The probability that the infection dies out between ``start`` and the time ``until``.
+
+    Parameters
+    ----------
+    from_orbit
+        Start from the ODE's periodic orbit at ``start``, and not from the model's initial state.
+    method, runs
+        ``"exact"`` or ``"tau"`` count extinctions among ``runs`` runs (default 10,000). ``"splitting"``
+        reaches risks too small to count, with ``runs`` runs (default 1,000) in each of ``repeats``
+        independent repeats, simulated by ``engine``.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> risk = es.extinction_risk(es.load("sis").with_values(N=50), until=5, runs=4000, seed=1)
+    >>> round(risk.probability, 1)
+    0.1
+    """
+    require_infected(model, "the risk of extinction")
+    start = start_time(model, start)
+    if until is None and model.end is None:
+        raise ModelError("until: give the time by which extinction counts, or give the model an end")
+    until = check.number(model.end if until is None else until, "until")
+    if until <= start:
+        raise ModelError(f"until: is a time, and must be after the start, {start:g}; got {until:g}")
+    splitting = check.choice(method, "method", ("exact", "tau", "splitting"), "method") == "splitting"
+    runs, seed = (
+        check.whole(runs if runs is not None else 1000 if splitting else 10_000, "runs", 1),
+        choose_seed(seed),
+    )
+    model = on_orbit(model, start) if check.flag(from_orbit, "from_orbit") else model
+    if splitting:
+        if executor is not None:
+            raise ModelError('executor: method="splitting" runs on this machine alone')
+        plan = Plan(model, np.array([start, until]), runs, seed, (), **leap_options(engine, tolerance, None))
+        seen = split_runs(
+            plan, check.whole(repeats, "repeats", 2), threads and check.whole(threads, "threads", 1)
+        )
+    else:
+        options = {"method": method, "tolerance": tolerance, "threads": threads, "executor": executor}
+        ensemble = simulate(model, [start, until], runs, seed, keep=[], stop_at_extinction=True, **options)
+        times = ensemble[our_name(model, "extinction_time")].values
+        times = times[~np.isnan(times)]
+        seen = Extinctions(times, np.full(len(times), 1 / runs), np.zeros(len(times), int))
+    curves = _curves(model, start, until, seen, runs, int(repeats) if splitting else 1)
+    extra = {"repeats": int(repeats), "engine": engine} if splitting else {}
+    curves.attrs = record(model, seed=seed, method=method, runs=runs, tolerance=tolerance, **extra)
+    probability, low, high = (float(curves[name][-1]) for name in ("risk", "risk_low", "risk_high"))
+    if splitting and len(seen.times) and high > 2.5 * probability:
+        warn("the repeats of the splitting differ widely, so its interval is unreliable; raise runs")
+    return Risk(
+        probability,
+        (low, high),
+        len(seen.times),
+        branching_risk(model, start, until),
+        start,
+        until,
+        model,
+        curves,
+    )
+
+
+def on_orbit(model: Model, time: float, orbit: Orbit | None = None) -> Model:
+    """The model with its periodic orbit at ``time``, in whole individuals, as its initial state."""
+    system, orbit = model._system, orbit or Orbit(model)
+    # Just before, so that a pulse that is due at the start acts once, in the runs.
+    counts = np.rint(orbit.sample(np.array([time - 1e-9 * orbit.length]))[: len(system.index), 0].clip(0))
+    if not counts[system.infected].any():
+        raise ModelError(f"from_orbit: the orbit has less than one infected individual at t = {time:g}")
+    return model.with_values(dict(zip(system.compartments, counts, strict=False)))
+
+
+def branching_risk(model: Model, start: float, until: float) -> float | None:
+    model = with_whole_counts(model)
+    with suppress(ModelError, SimulationError):
+        path = ode_path(model, start, until)
+        lasting = survival_along(model, path, np.array([start, until]))[:, 0]
+        return float(all_die(lasting, path.at(start)[model._system.infected]))
+    return None
+
+
+def _curves(
+    model: Model, start: float, until: float, seen: Extinctions, runs: int, repeats: int
+) -> xr.Dataset:
+    import xarray as xr
+    from scipy.special import stdtrit
+
+    def by(times: Array) -> Array:
+        """The probability of extinction by each time, over (repeat, time)."""
+        table = np.zeros((repeats, len(times)))
+        np.add.at(table, (seen.repeats, np.searchsorted(times, seen.times)), seen.weights)
+        return np.minimum(table.cumsum(axis=1), 1)
+
+    times = np.linspace(start, until, 241)
+    risk = by(times).mean(axis=0)
+    if repeats == 1:
+        risk = np.rint(risk * runs) / runs
+        low, high = share_interval(np.rint(risk * runs), runs, 0.05)
+    else:
+        # The estimates are skewed, so the t interval is laid on the logarithm.
+        factor = np.exp(
+            stdtrit(repeats - 1, 0.975)
+            * (by(times) / np.maximum(risk, 1e-300)).std(axis=0, ddof=1)
+            / math.sqrt(repeats)
+        )
+        high = np.where(risk > 0, np.minimum(risk * factor, 1), share_interval(0, runs * repeats, 0.05)[1])
+        low, high = risk / factor, np.minimum.accumulate(high[::-1])[::-1]
+    columns = {"risk": risk, "risk_low": low, "risk_high": high, "survival": 1 - risk}
+    curves = xr.Dataset({name: ("time", values) for name, values in columns.items()}, {"time": times})
+    if period := model.period:
+        starts = start + period * np.arange(math.ceil((until - start) / period - 1e-9))
+        reached = np.append(0, by(np.append(starts[1:], until)).mean(axis=0))
+        phases = np.minimum(seen.times % period / period * _SEASONS, _SEASONS - 1).astype(int)
+        curves["risk_per_period"] = xr.DataArray(
+            np.diff(reached) / np.maximum(1 - reached[:-1], 1e-300), {"period_start": starts}
+        )
+        shares = np.bincount(phases, seen.weights, _SEASONS) / (seen.weights.sum() or 1)
+        curves["season_share"] = xr.DataArray(shares, {"phase": period * np.arange(_SEASONS) / _SEASONS})
+    return curves

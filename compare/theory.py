@@ -1,0 +1,151 @@
+"""What the theory says of one span of time, worked out before the runs, so that it can choose their outputs."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.expressions import graph
+from compartments.expressions.derivatives import gradients
+from compartments.model import Model
+from compartments.values import whole_counts
+from deterministic.linearisation import Linearisation
+from deterministic.noise import moments
+from deterministic.ode import Flow, initial_state
+from deterministic.solve import Path
+
+_MOST_FOR_NOISE = 60
+
+
+class Trough(NamedTuple):
+    """The ODE's lowest count of one compartment between the peaks at ``window``."""
+
+    time: float
+    depth: float
+    window: tuple[float, float]
+
+
+def with_whole_counts(model: Model) -> Model:
+    """The model with the initial counts that its runs have."""
+    counts = whole_counts(model._system, np.array(list(model.initial.values()))[:, None])[:, 0]
+    return model.with_values(dict(zip(model.compartments, counts, strict=True)))
+
+
+def ode_path(model: Model, start: float, end: float) -> Path:
+    return Path(
+        Flow(model._system, model._parameters, start, initial_state(model, start), rtol=1e-9).until(end)
+    )
+
+
+class Theory:
+    """The ODE from the runs' own initial counts, with its landmarks."""
+
+    def __init__(self, model: Model, start: float, end: float) -> None:
+        self.model, self.start, self.end = with_whole_counts(model), start, end
+        self.infected = model._system.infected
+        self.path = ode_path(self.model, start, end)
+        self.times = np.union1d(self.path.starts, np.linspace(start, end, 201))
+        self.states = self.path(self.times)
+        self.total = self.states[self.infected].sum(axis=0)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the ODE is exactly the mean of the runs, and the linear-noise variance exact."""
+        system = self.model._system
+        if system.interventions and any(
+            e.when is not None or any(a.value.level & graph.STATE for a in e.actions)
+            for e in system.interventions
+        ):
+            return False
+        slopes = gradients(system.rates, [graph.state(k) for k in range(len(system.compartments))])
+        nodes = [node for row in slopes for node in row.values()]
+        nodes += [
+            node for event in system.events for burst in event.bursts for node in (burst.size, burst.chance)
+        ]
+        nodes += [node for node in graph.walk(system.rates) if node.op in (*graph.COMPARISONS, "floor")]
+        return not graph.reads(nodes, "state")
+
+    @cached_property
+    def lead(self) -> int:
+        """The infected compartment that gets largest, which stands for them all."""
+        return self.infected[int(self.states[self.infected].max(axis=1).argmax())]
+
+    @cached_property
+    def peak(self) -> tuple[float, float]:
+        """The time and the height of the highest infected total."""
+        return self.path.extreme(self.infected, 1)
+
+    @cached_property
+    def wave(self) -> tuple[float, float, float]:
+        """When the highest wave is above half its height, and when it has reached its next low."""
+        top = int(self.total.argmax())
+        low = np.flatnonzero(self.total < self.peak[1] / 2)
+        first, last = low[low < top].max(initial=0), low[low > top].min(initial=len(self.times) - 1)
+        rising = np.flatnonzero(np.diff(self.total[last:]) > 0)
+        return self.times[first], self.times[last], self.times[last + rising[0]] if len(rising) else self.end
+
+    @cached_property
+    def trough(self) -> Trough | None:
+        """The deepest low from which the ODE at least doubles, after falling by at least half from one individual or more."""
+        counts = self.states[self.lead]
+        before, after = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
+        # A dip before the outbreak has begun belongs to establishment.
+        lows = np.flatnonzero(
+            (2 * counts < np.minimum(before, after)) & (before >= max(1, 0.1 * counts.max())) & (counts > 0)
+        )
+        if not len(lows):
+            return None
+        low = lows[counts[lows].argmin()]
+        tops = np.flatnonzero(
+            (np.diff(counts, prepend=-np.inf) >= 0)
+            & (np.diff(counts, append=-np.inf) <= 0)
+            & (counts > 2 * counts[low])
+        )
+        window = float(self.times[tops[tops < low].max()]), float(self.times[tops[tops > low].min()])
+        return Trough(*self.path.extreme([self.lead], -1, *window), window)
+
+    def dips(self) -> list[tuple[float, float]]:
+        """The time and the depth of each passage below one infected individual from which the ODE recovers."""
+        above = np.flatnonzero(self.total >= 1)
+        gaps = [(a, b) for a, b in zip(above, above[1:], strict=False) if b > a + 1]
+        lows = [a + int(self.total[a:b].argmin()) for a, b in gaps]
+        return [(float(self.times[k]), float(self.total[k])) for k in lows if 0 < self.total[k] < 0.999]
+
+    def noise(self, times: Array) -> tuple[Array, Array]:
+        """The covariance over (time, entry, entry), and the mean's bias of order 1/N over (entry, time)."""
+        if self.model._system.size > _MOST_FOR_NOISE:
+            raise ModelError(
+                f"the linear-noise approximation is left out above {_MOST_FOR_NOISE} compartments"
+            )
+        return moments(self.model, times, initial_state(self.model, self.start), 1e-6)[1:]
+
+    def early_growth(self, runs: int) -> tuple[float, float]:
+        """The latest time at which the linearised system is still within 1% of the ODE, and its infected total then."""
+        linear = Linearisation(self.model, "the linearised system")
+        system, terms = linear.system, linear.terms
+        drift = list(terms.background[1])
+        for k in self.infected:
+            drift[k] = graph.total(
+                rate * graph.state(self.infected[j]) for j, rate in terms.flows_into(k).items()
+            )
+        state = linear.state_at(np.atleast_1d(linear.cycle.fold(self.start)))[:, 0].copy()
+        state[self.infected] = initial_state(self.model, self.start)[self.infected]
+        latest = None
+        for step in Flow(system, self.model._parameters, self.start, state, drift, rtol=1e-8).until(self.end):
+            total, actual = (
+                values[self.infected].sum() for values in (step(step.start), self.path.at(step.start))
+            )
+            if abs(total - actual) > 0.01 * total or (total * runs < 100 and total < self.total[0] / 2):
+                break
+            latest = step.start, float(total)
+        if latest is None or not (latest[1] > 0 and self.total[0] > 0) or latest[0] <= self.start:
+            raise ModelError("the runs do not start near the disease-free state with somebody infected")
+        if abs(np.log(latest[1] / self.total[0])) < 0.2 and latest[0] - self.start < 0.1 * (
+            self.end - self.start
+        ):
+            raise ModelError("the infected are too many from the start for the linearised system to hold")
+        return latest

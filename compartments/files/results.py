@@ -1,0 +1,105 @@
+"""Results on disk: NetCDF, which loads back equal, and tidy CSV."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from compartments.errors import ModelError, brief
+from compartments.files.disk import replacing, require_writable
+from compartments.results import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_NETCDF = (".nc", ".nc4", ".netcdf", ".h5")
+
+
+def result_path(path: str | os.PathLike[str]) -> Path:
+    """``path``, refused if a result could not be written there."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in (*_NETCDF, ".csv"):
+        raise ModelError(f"{path}: a result is saved as .nc (NetCDF) or .csv")
+    require_writable(path)
+    return path
+
+
+def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result as NetCDF (``.nc``) or as tidy CSV (``.csv``), all of it or none.
+
+    NetCDF keeps everything. CSV has a row per run and time and a column per variable, but no record of
+    the model; beside a summary, the statistics of each run go to ``NAME.runs.csv``.
+    """
+    import xarray as xr
+
+    if not isinstance(result, xr.Dataset):
+        raise ModelError(f"result: expected an xarray Dataset, got {brief(result)}")
+    path = result_path(path)
+    if path.suffix.lower() != ".csv":
+        with replacing(path) as temporary:
+            versioned = result.assign_attrs({"format_version": FORMAT_VERSION} | result.attrs)
+            versioned.to_netcdf(temporary, engine="h5netcdf")
+        return
+    tables = _tidy(result)
+    for table, target in zip(tables, (path, path.with_suffix(".runs.csv")), strict=False):
+        with replacing(target) as temporary:
+            write_csv(table, temporary)
+
+
+def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """A result that `save_result` wrote as NetCDF. ``es.from_toml(result.attrs["model"])`` gives its model."""
+    import xarray as xr
+
+    try:
+        result = xr.load_dataset(
+            Path(path).expanduser(), engine="h5netcdf", decode_times=False, decode_timedelta=False
+        )
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        reason = "it is not a whole NetCDF file" if os.path.isfile(path) else "there is no such file"
+        raise ModelError(f"{path}: cannot be read as a result: {reason}") from error
+    version = result.attrs.get("format_version")
+    if version is None or "version" not in result.attrs:
+        raise ModelError(f"{path}: is not a result of episeason: it has no format version")
+    if version > FORMAT_VERSION:
+        raise ModelError(
+            f"{path}: has format {version}, and this episeason reads up to {FORMAT_VERSION}; upgrade it"
+        )
+    result.attrs = {
+        key: value.item() if getattr(value, "ndim", 1) == 0 else value for key, value in result.attrs.items()
+    }
+    return result.drop_encoding()
+
+
+def tidy(result: xr.Dataset) -> pd.DataFrame:
+    """The main table of a result, a row per run and time."""
+    return _tidy(result)[0]
+
+
+def _tidy(result: xr.Dataset) -> list[pd.DataFrame]:
+    for dimension in [name for name in result.dims if result[name].attrs.get("role") == "quantile"]:
+        columns = {
+            f"{name}_{level:g}": variable.sel({dimension: level}, drop=True)
+            for name, variable in result.data_vars.items()
+            if dimension in variable.dims
+            for level in result[dimension].values
+        }
+        result = result.drop_dims([dimension]).assign(columns)
+    widest = max((variable.dims for variable in result.data_vars.values()), key=len, default=())
+    main = [name for name, variable in result.data_vars.items() if set(variable.dims) <= set(widest)]
+    groups = [main, [name for name in result.data_vars if name not in main]]
+    return [result[names].to_dataframe().reset_index() for names in groups if names]
+
+
+def write_csv(table: pd.DataFrame, target: object) -> None:
+    """Write a table in which no text could be taken for a spreadsheet formula."""
+
+    def harmless(cell: object) -> object:
+        risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    table = table.assign(
+        **{name: table[name].map(harmless) for name in table if table[name].dtype.kind in "OT"}
+    )
+    table.rename(columns=harmless).to_csv(target, index=False)

@@ -1,0 +1,214 @@
+"""One whole epidemic of the ODE, for any model: its final size, its peak, and their sensitivity.
+
+Few infected do not mean that it is over, since they can return after a trough of any depth. It is over
+when, from one period to the next, every infected count shrinks and all that the geometric tail could
+still add is negligible.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError, warn
+from compartments.expressions import graph
+from compartments.expressions.derivatives import gradients
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import COMPARISONS, STATE, TIME, ZERO
+from compartments.model import Model
+from compartments.results import require_infected, start_time
+from compartments.schedule import timing
+from deterministic.cycle import require_periodic
+from deterministic.ode import LIFT, Extension, Flow, function, initial_state
+from deterministic.solve import Path
+from deterministic.stepping import Step
+
+_TAIL = 1e-10
+
+
+class Peak(NamedTuple):
+    """The highest total of the infected compartments, and the time from the start until it."""
+
+    time: float
+    height: float
+
+
+class NeverEnds(ModelError):
+    """The infection persists, so the epidemic has no end."""
+
+
+def final_size(
+    model: Model, start: float | None = None, compartment: str = "R", *, until: float | None = None
+) -> float:
+    """What ``compartment`` gains from ``start`` to the end of the epidemic, later waves included.
+
+    It is a count; divide by the population for a fraction. An endemic infection has no final size, and
+    is refused unless ``until`` gives a time at which to stop.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> model = es.load("sir").with_values(N=1, i0=1e-3, R0=2.5)
+    >>> round(es.final_size(model, start=0.5), 6)
+    0.680642
+    """
+    return outcome(model, start_time(model, start), compartment, until)[0]
+
+
+def outcome(model: Model, start: float, compartment: str, until: float | None = None) -> tuple[float, float]:
+    """The final size, and the time by which the epidemic is over."""
+    row = model._system.index[check.choice(compartment, "compartment", model.compartments, "compartment")]
+    for step in course(model, start, until):  # noqa: B007
+        pass
+    return float(step(step.end)[row] - model.initial[compartment]), step.end
+
+
+def peak(model: Model, start: float | None = None, *, until: float | None = None) -> Peak:
+    """The highest point of the infected total over the whole epidemic, or up to ``until``.
+
+    An infection that never ends is followed for as long as the model's own span.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> model = es.load("sir").with_values(N=1e4, i0=1, R0=2, gamma=0.25, eps=0)
+    >>> round(es.peak(model).time, 4)
+    36.287
+    """
+    start = start_time(model, start)
+    try:
+        path = Path(course(model, start, until))
+    except NeverEnds:
+        if model.end is None:
+            raise
+        path = Path(course(model, start, start + model.end - model.start))
+    time, height = path.extreme(model._system.infected, 1)
+    return Peak(time - start, height)
+
+
+def course(model: Model, start: float, until: float | None = None) -> Iterator[Step]:
+    """The steps of the ODE up to ``until``, or until the epidemic is over."""
+    require_infected(model, "following an epidemic")
+    system = model._system
+    flow = Flow(system, model._parameters, start, initial_state(model, start), rtol=1e-11)
+    if until is not None:
+        if check.number(until, "until") <= start:
+            raise ModelError(f"until: must be after the start, {start:g}, got {until:g}")
+        yield from flow.until(until)
+        return
+    window, earliest = _window(model, start, flow.state)
+    infected, watched = system.infected, sorted({*graph.reads(system.rates, "state")} - {*system.infected})
+    first = flow.state
+    for _ in range(60 if not window[1] else 100 if _replenished(model) else 5000):
+        before, lifts = flow.state, flow.lifts
+        yield from flow.until(flow.time + (window[0] if window[1] else max(window[0], flow.time - start)))
+        if flow.time < earliest:
+            continue
+        after = flow.state
+        with np.errstate(all="ignore"):
+            ratios = after[infected] / before[infected] * LIFT ** np.float64(lifts - flow.lifts)
+        ratio = np.max(ratios, initial=0, where=np.abs(after[infected]) > 1e-270)
+        scale = max(np.abs(after - first).max(), 1e-300)
+        others = np.delete(np.abs(after - before), infected).max(initial=0)
+        if ratio < 1 and max(others, before[infected].max() * (not lifts)) * ratio <= _TAIL * scale * (
+            1 - ratio
+        ):
+            if np.abs(after - before)[watched].max(initial=0) <= 1e-7 * np.abs(after).max():
+                return
+        elif (
+            abs(ratio - 1) < 1e-9
+            and np.allclose(after[watched], before[watched], 1e-9, 0)
+            and flow.time > start + 99 * window[0]
+        ):
+            break
+    raise NeverEnds(
+        f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time"
+    )
+
+
+def _replenished(model: Model) -> bool:
+    """Whether anything adds to the compartments that infection uses up, or infects from outside."""
+    system = model._system
+    used = {k for e in system.events if e.transmission for k, n in e.change.items() if n < 0} - set(
+        system.infected
+    )
+    gains = {k for event in system.events for k in event.mean_change if event.change.get(k, 1) > 0}
+    return not used or bool(used & gains or system.importers)
+
+
+def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool], float]:
+    """The span between checks and whether it is fixed, then the time before which nothing is over."""
+    system, inputs = model._system, {"parameter": model._parameters}
+    earliest, period = start, model.period if system.timed else None
+    for entry in system.interventions:
+        earliest = max([earliest, *stacked([*entry.at, *filter(None, [entry.until])], inputs)])
+        if entry.every is not None and entry.until is None:
+            every = float(stacked([entry.every], inputs)[0])
+            period = (period or every) * math.ceil(every / (period or every) - 1e-9)
+    try:
+        require_periodic(model, system.timed + system.gates, "")
+    except ModelError:
+        if model.end is None:
+            raise ModelError(
+                "until: give it, or give the model an end, since the rates are not periodic"
+            ) from None
+        earliest = max(earliest, model.end)
+        warn(f"the rates are not periodic, so a wave that starts long after t = {earliest:g} could be missed")
+    rates = np.abs(function(system, model._parameters, system.rates)(start, state.tolist()))
+    turnover = (state[system.infected].sum() or 1) / (rates.max(initial=0) or 1)
+    return (period or turnover, period is not None), earliest
+
+
+def final_size_sensitivity(
+    model: Model, parameter: str, start: float | None = None, compartment: str = "R"
+) -> float:
+    """The derivative of `final_size` with respect to a parameter or an initial count.
+
+    It comes from the forward sensitivity equations; or, where the parameter could move a jump in the
+    rates or the model has interventions, from a central difference.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> model = es.load("sir").with_values(N=1, i0=1e-3, eps=0)
+    >>> round(es.final_size_sensitivity(model, "R0"), 4)
+    0.2719
+    """
+    start, system = start_time(model, start), model._system
+    name = model._settable(check.text(parameter, "parameter"))
+    _, end = outcome(model, start, compartment)
+    is_parameter = name in model.parameters
+    value = model.parameters[name] if is_parameter else model.initial[name]
+    leaf = graph.parameter(system.parameters.index(name) if is_parameter else -1)
+    jumps = [node for node in graph.walk(system.drift + timing(system)) if node.op in (*COMPARISONS, "floor")]
+    if system.interventions or any(
+        node.level & STATE or (node.level & TIME and leaf in graph.walk([node])) for node in jumps
+    ):
+        step = 1e-4 * (abs(value) or 1)
+        low = value if value == 0 else value - step
+        sizes = [final_size(model.with_values({name: x}), start, compartment) for x in (low, value + step)]
+        return (sizes[1] - sizes[0]) / (value + step - low)
+    size = system.size
+    rows = gradients(system.drift, [*map(graph.state, range(size)), leaf])
+    equations = [
+        graph.total(node if k == size else node * graph.state(size + k) for k, node in row.items())
+        for row in rows
+    ]
+    first = stacked(
+        [row.get(0, ZERO) for row in gradients(model._initial_nodes, [leaf])],
+        {"parameter": model._parameters},
+    )
+    if not is_parameter:
+        first[system.index[name]] = 1
+    extension = Extension(
+        function(system, model._parameters, equations),
+        lambda own, extra: np.abs(extra) + own / (abs(value) or 1),
+    )
+    state = np.append(initial_state(model, start), first)
+    row = system.index[compartment]
+    return float(
+        Flow(system, model._parameters, start, state, None, extension).run(end)[size + row] - first[row]
+    )

@@ -1,0 +1,100 @@
+"""Newton's method for a state that a period map returns to, within the model's conservation laws."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import SimulationError
+from compartments.expressions import graph
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import CONSTANT, ZERO, Node
+from compartments.system import System
+
+_NUDGE = 1e-5
+
+
+class FixedPoint(NamedTuple):
+    state: Array
+    jacobian: Array
+    """Of the map, in relative changes that respect the conservation laws."""
+
+    @property
+    def multiplier(self) -> complex:
+        values = np.linalg.eigvals(self.jacobian) if self.jacobian.size else np.zeros(1)
+        return complex(values[np.argmax(np.abs(values))])
+
+
+def conservation_laws(system: System, parameters: Array, rates: Sequence[Node], rows: list[int]) -> Array:
+    """The combinations of the entries in ``rows`` that no event with a rate, and no intervention, changes."""
+    from scipy.linalg import null_space
+
+    changes: list[dict[int, Node]] = []
+    for event in (event for event, rate in zip(system.events, rates, strict=True) if rate is not ZERO):
+        varying = [k for k, amount in event.mean_change.items() if amount.level != CONSTANT]
+        changes += [{k: amount for k, amount in event.mean_change.items() if k not in varying}]
+        changes += [{k: graph.ONE} for k in varying]
+    for action in (action for entry in system.interventions for action in entry.actions):
+        ends = ((action.source, -graph.ONE), (action.target, graph.ONE))
+        changes.append({k: amount for k, amount in ends if k is not None})
+    nodes = [change.get(k, ZERO) for change in changes for k in rows]
+    matrix = stacked(nodes, {"parameter": parameters}).reshape(len(changes), len(rows))
+    return null_space(matrix).T if matrix.size else np.eye(len(rows))
+
+
+def fixed_point(
+    advance: Callable[[Array], Array], guess: Array, rows: list[int], laws: Array, tolerance: float = 1e-8
+) -> FixedPoint | None:
+    """A state near ``guess`` whose ``rows`` ``advance`` leaves alone, or None if the search fails."""
+    from scipy.linalg import null_space
+
+    state, last = guess.copy(), np.inf
+    jacobian = None
+    try:
+        for _ in range(30):
+            after = advance(state)[rows]
+            if jacobian is None:
+                scale = np.maximum(np.abs(state[rows]), np.abs(after))
+                scale[scale == 0] = 1e-6 * (scale.max(initial=0) or 1)
+                basis = null_space(laws * scale) if len(laws) else np.eye(len(rows))
+                jacobian = np.zeros((basis.shape[1],) * 2)
+                for column, direction in enumerate(basis.T):
+                    nudged = state.copy()
+                    nudge = _NUDGE if (state[rows] + _NUDGE * direction * scale >= 0).all() else -_NUDGE
+                    nudged[rows] += nudge * direction * scale
+                    jacobian[:, column] = basis.T @ ((advance(nudged)[rows] - after) / scale) / nudge
+            residual = basis.T @ ((after - state[rows]) / scale)
+            # Directions that the map leaves exactly as they are have no pull, and get no step.
+            left, sizes, right = np.linalg.svd(np.eye(len(jacobian)) - jacobian)
+            pulled = sizes > 1e-7
+            step = basis @ right[pulled].T @ (left[:, pulled].T @ residual / sizes[pulled])
+            length, gap = np.abs(step).max(initial=0), np.abs(residual).max(initial=0)
+            state[rows] = np.maximum(state[rows] + step * scale / max(1, 2 * length), 0)
+            if gap < tolerance and (length < 100 * tolerance or length > last / 2):
+                return FixedPoint(state, jacobian)
+            if length > 0.2 * last or length > 0.05:
+                jacobian = None
+            last = length
+    except (SimulationError, np.linalg.LinAlgError):
+        pass
+    return None
+
+
+def dependencies(roots: Sequence[Node], drift: Sequence[Node], system: System) -> list[int]:
+    """The entries of the state that ``roots`` read, and all that those depend on in turn."""
+    needed: set[int] = set()
+    fresh = set(graph.reads(roots, "state"))
+    actions = [(entry, action) for entry in system.interventions for action in entry.actions]
+    while fresh:
+        needed |= fresh
+        nodes = [drift[k] for k in fresh]
+        for entry, action in actions:
+            if fresh & {action.source, action.target}:
+                nodes += [
+                    action.value,
+                    entry.when or ZERO,
+                    ZERO if action.source is None else graph.state(action.source),
+                ]
+        fresh = set(graph.reads(nodes, "state")) - needed
+    return sorted(k for k in needed if k < len(system.index))

@@ -1,0 +1,118 @@
+"""A table of counts matched to what a model predicts for each of its rows."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError, brief
+from compartments.expressions.evaluate import stacked
+from compartments.files.series import Counts
+from compartments.model import Model
+from deterministic.ode import initial_state
+from deterministic.orbit import Orbit
+from deterministic.solve import counting_flow, sample
+
+_RTOL = 1e-9
+
+
+class Series(NamedTuple):
+    """Observed counts of a compartment or a definition at times, or of an event over intervals."""
+
+    target: str
+    is_event: bool
+    counts: Counts
+
+    @property
+    def times(self) -> Array:
+        return (self.counts.starts + self.counts.ends) / 2 if self.is_event else self.counts.times
+
+
+def observed(model: Model, name: str) -> Series:
+    """One of the series in the model's own ``[observed]`` section."""
+    entry = model.observed[name]
+    starts, ends, values = (np.array(entry[key]) for key in ("starts", "ends", "values"))
+    return Series(entry["event"], True, Counts((starts + ends) / 2, starts, ends, values, entry["label"]))
+
+
+def read_series(
+    model: Model, data: Any, observe: str | Mapping[str, str] | None, options: Mapping[str, Any]
+) -> list[Series]:
+    """The series in ``data``. ``observe`` names what its one column counts, or maps columns to that."""
+    import pandas as pd
+
+    from compartments.files.series import read_counts
+    from compartments.files.table import read_table
+
+    if data is None or (isinstance(data, str) and data in model.observed):
+        if not model.observed:
+            raise ModelError("data: give a table, since the model has no [observed] section")
+        return [observed(model, name) for name in ([data] if data else model.observed)]
+    if hasattr(data, "to_dataframe") or isinstance(data, pd.Series):
+        data = (
+            data.to_frame().reset_index()
+            if isinstance(data, pd.Series)
+            else data.to_dataframe().reset_index()
+        )
+    elif isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(data)
+        except ValueError as error:
+            raise ModelError(f"data: {error}") from None
+    elif isinstance(data, os.PathLike):
+        data = os.fspath(data)
+    if not isinstance(data, pd.DataFrame | str):
+        raise ModelError(f"data: expected a path, a DataFrame or a mapping of columns, got {brief(data)}")
+    entry, known = {"file": data, **options}, [*model.compartments, *model.define, *model.events]
+    if observe is None:
+        headers = [str(name).strip() for name in read_table(data, entry, "data", Path()).frame]
+        folded = {name.casefold(): name for name in known} | {name: name for name in known}
+        matched = {h: name for h in headers if (name := folded.get(h) or folded.get(h.casefold()))}
+        observe = {h: name for h, name in matched.items() if options.get("column", h) == h}
+        if not observe and len(model.observed) == 1:
+            observe = next(iter(model.observed.values()))["event"]
+        if not observe:
+            raise ModelError(
+                "observe: name the compartment or event that the table counts, as no column is named after one"
+            )
+    pairs = (
+        [({}, observe)]
+        if isinstance(observe, str)
+        else [({"column": c}, n) for c, n in check.table(observe, "observe").items()]
+    )
+    result = []
+    for column, name in pairs:
+        check.choice(name, "observe", known, "compartment, definition or event")
+        is_event = name not in model.compartments and name not in model.define
+        result.append(Series(name, is_event, read_counts(entry | column, "data", model._sections, Path())))
+    return result
+
+
+def predict(
+    model: Model, series: list[Series], start: float, orbit: Orbit | None = None, rtol: float = _RTOL
+) -> Array:
+    """The model's value for every row of every series, from ``start`` or on an orbit."""
+    system, events = model._system, [one.target for one in series if one.is_event]
+    wanted = [
+        np.append(one.counts.starts, one.counts.ends) if one.is_event else one.counts.times for one in series
+    ]
+    times = np.unique(np.concatenate(wanted))
+    if orbit:
+        values = orbit.sample(times, events)
+    else:
+        flow = counting_flow(model, start, initial_state(model, start), events, rtol)
+        values = sample(flow.until(max(times[-1], start)), np.maximum(times, start))
+    totals, parts = iter(values[system.size :]), []
+    for one, moments in zip(series, wanted, strict=True):
+        places = np.searchsorted(times, moments)
+        if one.is_event:
+            before, after = np.split(next(totals)[places], 2)
+            parts.append(after - before)
+        else:
+            inputs = system.inputs(model._parameters, moments, values[:, places])
+            parts.append(stacked([system.expression(one.target, "observe")], inputs, len(moments))[0])
+    return np.concatenate(parts)

@@ -1,0 +1,168 @@
+"""The periodic solution that the ODE settles on, with its multiple of the period and its stability.
+
+The ODE is followed until it nearly repeats; Newton's method on the period map then closes the orbit,
+which is much quicker than waiting where the approach is slow.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError, warn
+from compartments.model import Model
+from compartments.results import require_model
+from compartments.schedule import full_state
+from deterministic.cycle import cycle
+from deterministic.fixed_point import FixedPoint, conservation_laws, dependencies, fixed_point
+from deterministic.ode import Flow, initial_state
+from deterministic.solve import Path, counting_flow, path_dataset
+from deterministic.stepping import RTOL
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_MULTIPLE = 12
+_WAITS = (13, 12, 24, 48, 96, 192)
+
+
+def periodic_orbit(
+    model: Model, times: Any = None, *, multiple: int | None = None, count: Sequence[str] = ()
+) -> xr.Dataset:
+    """The periodic solution that the model's initial state leads to, by default over one full repeat from t = 0.
+
+    ``attrs`` give the ``multiple`` of the period after which it repeats, whether it is ``stable`` and
+    ``endemic``, and the size of its dominant Floquet ``multiplier``. Asking for a ``multiple`` finds such
+    an orbit even if it is unstable. Compartments that only accumulate, such as deaths, start from 0.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> orbit = es.periodic_orbit(es.load("sis"))
+    >>> orbit.attrs["multiple"], orbit.attrs["stable"], round(float(orbit["I"].min()))
+    (1, 1, 35)
+    """
+    require_model(model)
+    counted = check.names(count, "count", model.events, "event")
+    orbit = Orbit(model, None if multiple is None else check.whole(multiple, "multiple", 1))
+    times = (
+        np.linspace(0, orbit.length, 1200 * orbit.periods + 1)
+        if times is None
+        else check.increasing(times, "times")
+    )
+    size = abs(orbit.point.multiplier)
+    endemic = int(orbit.point.state[model._system.infected].any())
+    facts = {
+        "multiple": orbit.periods,
+        "stable": int(size < 1 + 1e-4),
+        "multiplier": size,
+        "endemic": endemic,
+    }
+    return path_dataset(model, times, orbit.sample(times, counted), counted, method="orbit", **facts)
+
+
+class Orbit:
+    """A periodic solution, held as its state at phase zero. ``near`` is one for similar parameters."""
+
+    def __init__(
+        self, model: Model, multiple: int | None = None, near: Orbit | None = None, rtol: float = RTOL
+    ) -> None:
+        system = model._system
+        self.model, self.cycle, self._rtol = model, cycle(model, "a periodic orbit", moves_only=False), rtol
+        self._rows = dependencies(system.rates, system.drift, system)
+        self._laws = conservation_laws(system, model._parameters, system.rates, self._rows)
+        self._totals = [k for k in range(len(system.compartments)) if k not in self._rows]
+        per_cycle = round(self.cycle.period / model.period) if model.period and not self.cycle.constant else 1
+        if multiple and multiple % max(per_cycle, 1):
+            raise ModelError(f"multiple: the interventions repeat only every {per_cycle} periods")
+        found = near and not len(self._laws) and self._close(near.point.state, near.cycles)
+        if (
+            near
+            and found
+            and abs(found.multiplier) < 1
+            and found.state[system.infected].min(initial=1)
+            > 1e-3 * near.point.state[system.infected].min(initial=1)
+        ):
+            self.point, self.cycles = found, near.cycles
+        else:
+            self.point, self.cycles = self._search(multiple and multiple // max(per_cycle, 1))
+        self.periods, self.length = self.cycles * max(per_cycle, 1), self.cycles * self.cycle.period
+
+    def _flow(self, state: Array, rtol: float, events: Sequence[str] = ()) -> Flow:
+        system, start = self.model._system, self.cycle.start
+        state = state.copy()
+        state[self._totals] = 0
+        gates = full_state(system, self.model._parameters, state[: len(system.compartments)], start)[
+            len(system.index) :
+        ]
+        return counting_flow(
+            self.model, start, np.append(state[: len(system.index)], gates), events, rtol, resumed=True
+        )
+
+    def _advance(self, state: Array, cycles: int, rtol: float) -> Array:
+        for _ in range(cycles):
+            state = self._flow(state, rtol).run(self.cycle.end)
+        return state
+
+    def _close(self, guess: Array, cycles: int) -> FixedPoint | None:
+        return fixed_point(
+            lambda x: self._advance(x, cycles, self._rtol), guess, self._rows, self._laws, 1e3 * self._rtol
+        )
+
+    def _gap(self, a: Array, b: Array) -> float:
+        a, b = a[self._rows], b[self._rows]
+        floor = np.where(
+            np.isin(self._rows, self.model._system.infected), 1e-300, 1e-9 * (a.max(initial=0) or 1)
+        )
+        return float((np.abs(a - b) / np.maximum(np.maximum(a, b), floor)).max(initial=0))
+
+    def _search(self, wanted: int | None) -> tuple[FixedPoint, int]:
+        model, period, infected = self.model, self.cycle.period, self.model._system.infected
+        first = max(period * math.ceil(model.start / period), self.cycle.start)
+        history = [
+            Flow(
+                model._system, model._parameters, model.start, initial_state(model, model.start), rtol=1e-8
+            ).run(first)
+        ]
+        for wait in _WAITS:
+            for _ in range(wait):
+                history.append(self._advance(history[-1], 1, 1e-7))
+            state = history[-1].copy()
+            if infected and state[infected].sum() < min(
+                1e-9 * state.max(), history[-2][infected].sum() + 1e-300
+            ):
+                state[infected] = 0
+            for cycles in [wanted] if wanted else range(1, MOST_MULTIPLE + 1):
+                dying = bool(infected) and not state[infected].any()
+                if not (wanted or (dying and cycles == 1) or self._gap(state, history[-1 - cycles]) < 0.1):
+                    continue
+                found = self._close(state, cycles)
+                if found and (wanted and not dying or abs(found.multiplier) < 1 + 1e-4):
+                    return (found, cycles) if wanted else self._shortest(found, cycles)
+        found = self._close(np.exp(np.log(np.maximum(history[-96:], 1e-300)).mean(axis=0)), wanted or 1)
+        problem = f"after {sum(_WAITS)} periods the ODE has not settled on an orbit of {MOST_MULTIPLE} periods or fewer"
+        if not found:
+            raise ModelError(f"{problem}; it may be chaotic, or grow for ever")
+        warn(f"{problem}; this is an orbit that it does not reach")
+        return found, wanted or 1
+
+    def _shortest(self, found: FixedPoint, cycles: int) -> tuple[FixedPoint, int]:
+        for fewer in (fewer for fewer in range(1, cycles) if cycles % fewer == 0):
+            if self._gap(self._advance(found.state, fewer, self._rtol), found.state) < 1e-4:
+                return self._close(found.state, fewer) or found, fewer
+        return found, cycles
+
+    def sample(self, times: Array, events: Sequence[str] = ()) -> Array:
+        """The state over (entry, time), then the running totals of ``events``."""
+        start, size = self.cycle.start, self.model._system.size
+        path = Path(self._flow(self.point.state, self._rtol, events).until(start + self.length))
+        turns, phases = np.divmod(times, self.length)
+        values = path(start + phases)
+        growing = [*self._totals, *range(size, size + len(events))]
+        values[growing] += np.outer(path.at(start + self.length)[growing], turns - turns.min())
+        return values

@@ -1,0 +1,150 @@
+"""Reproduction numbers, growth rate and reproductive value of a periodic model (Bacaër 2012, section 5).
+
+Near the disease-free state ``dJ/dt = (A(t) - B(t)) J``, with new infections in A and all else in B.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.model import Model
+from compartments.results import record, time_coordinate
+from deterministic.floquet import Grid, Periodic, Unstable, product
+from deterministic.linearisation import Linearisation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def r0(model: Model) -> float:
+    """The factor by which transmission must be divided to leave the infection neither growing nor shrinking.
+
+    With seasons this is not the R0 of the averaged rates, except in the plain SIR.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> round(es.r0(es.load("seir")), 6)
+    1.896069
+    """
+    linear = _transmitting(model, "R0")
+    return number_of(linear.periodic(), np.ones(len(model.infected), dtype=bool), "")
+
+
+def type_reproduction_number(model: Model, compartments: Sequence[str] | str) -> float:
+    """The factor by which new infections in ``compartments`` alone must be divided to stop the infection.
+
+    Raises `ModelError` if the infection persists without them, so that controlling them cannot stop it.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> round(es.type_reproduction_number(es.load("host-vector"), ["I"]), 6)
+    2.504061
+    """
+    linear = _transmitting(model, "a type reproduction number")
+    chosen = check.names(compartments, "compartments", model.infected, "infected compartment")
+    if not chosen:
+        raise ModelError("compartments: name at least one infected compartment")
+    return number_of(linear.periodic(), np.isin(model.infected, chosen), ", ".join(chosen))
+
+
+def number_of(system: Periodic, counted: Array, label: str) -> float:
+    """The reproduction number of the ``counted`` rows, or the reason why there is none."""
+    try:
+        return system.reproduction_number(counted)
+    except Unstable:
+        raise persists(counted, label) from None
+
+
+def persists(counted: Array, label: str) -> ModelError:
+    if counted.all():
+        return ModelError(
+            "there is no R0: the infected do not die out even without transmission; "
+            "is a way out of an infected compartment, or a transmission = true, missing?"
+        )
+    return ModelError(
+        f"controlling {label} cannot stop the infection, which persists without them; they have no type number"
+    )
+
+
+def _transmitting(model: Model, purpose: str) -> Linearisation:
+    linear = Linearisation(model, purpose)
+    if not any(event["transmission"] for event in model.events.values()):
+        raise ModelError(
+            f"events: {purpose} needs those that make new infections to be marked transmission = true"
+        )
+    return linear
+
+
+def growth_rate(model: Model) -> float:
+    """The long-run exponential rate at which a few infected multiply: the dominant Floquet exponent.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> round(es.growth_rate(es.load("seir")), 5)
+    7.57689
+    """
+    return Linearisation(model, "the growth rate").periodic().growth_rate()
+
+
+def control_effort(type_number: float) -> float:
+    """The share ``1 - 1/T`` of new infections of a type that must be prevented; 0 if T is at most 1.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> es.control_effort(4)
+    0.75
+    """
+    if check.number(type_number, "type_number") < 0:
+        raise ModelError(f"type_number: expected 0 or more, got {type_number:g}")
+    return 1 - 1 / max(float(type_number), 1.0)
+
+
+def reproductive_value(model: Model, times: Any = None) -> xr.Dataset:
+    """What one infected individual, present at a time, adds to the epidemic in the long run.
+
+    This is the periodic solution of the adjoint equation, with a variable for each infected compartment,
+    scaled so that the largest is 1 at t = 0. By default the times cover one period.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> value = es.reproductive_value(es.load("sir").with_values(R0=1), [0, 0.5])
+    >>> round(float(value["I"][1]), 6)
+    0.000255
+    """
+    import xarray as xr
+
+    linear = Linearisation(model, "the reproductive value")
+    times = np.linspace(0, linear.cycle.period, 201) if times is None else check.increasing(times, "times")
+    phases = linear.cycle.fold(times)
+    system = linear.periodic(phases)
+
+    def logarithms(grid: Grid) -> Array:
+        matrices, logs = grid.factors()
+        monodromy, log = product(matrices, logs)
+        values, vectors = np.linalg.eig(monodromy.T)
+        vector = np.abs(vectors[:, np.argmax(values.real)])
+        rate = (log + np.log(values.real.max())) / system.period
+        rows, scale = [vector / vector.max()], [0.0]
+        for matrix, log in zip(matrices[::-1], logs[::-1], strict=True):
+            vector = rows[-1] @ matrix
+            rows.append(vector / vector.max())
+            scale.append(scale[-1] + log + np.log(vector.max()))
+        at = len(logs) - 2 * np.searchsorted(np.append(linear.cycle.start, grid.ends), phases)
+        scales = np.array(scale)[at] - rate * (linear.cycle.end - phases)
+        return np.log(np.maximum(np.array(rows)[at].T, 1e-300)) + scales
+
+    coords = time_coordinate(model, times)
+    values = np.exp(system.converged(logarithms))
+    data = {name: (tuple(coords), row) for name, row in zip(model.infected, values, strict=True)}
+    return xr.Dataset(data, coords, record(model))

@@ -1,0 +1,130 @@
+"""The solution of the ODE, at given times or as a function of time."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.expressions.evaluate import stacked
+from compartments.model import Model
+from compartments.results import event_variable, output_times, record, time_coordinate
+from compartments.schedule import warn_of_true_conditions
+from deterministic.ode import Extension, Flow, function, initial_state
+from deterministic.stepping import RTOL, Step
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def solve(model: Model, times: Any = None, *, count: Sequence[str] = (), rtol: float = RTOL) -> xr.Dataset:
+    """The model's ODE, with a variable over ``time`` for each compartment.
+
+    ``times[0]`` is the start. ``count`` names events whose flow between output times is wanted too.
+    The solver copes with stiffness, meets every pulse and step of the rates, and keeps the relative
+    accuracy of infected counts in the deepest trough. ``rtol`` is its tolerance for one step.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> path = es.solve(es.load("sir").with_values(eps=0), [0, 1])
+    >>> round(float(path["R"][-1]))
+    79715
+    """
+    times = output_times(model, times)
+    state = initial_state(model, times[0])
+    warn_of_true_conditions(model._system, model._parameters, state)
+    counted = check.names(count, "count", model.events, "event")
+    flow = counting_flow(model, times[0], state, counted, max(check.proportion(rtol, "rtol"), 1e-13))
+    return path_dataset(model, times, sample(flow.until(times[-1]), times), counted, method="ode")
+
+
+def counting_flow(
+    model: Model, start: float, state: Array, events: Sequence[str], rtol: float = RTOL, resumed: bool = False
+) -> Flow:
+    """A flow whose state ends with the number of firings of each of ``events``."""
+    system, extension = model._system, None
+    if events:
+        rates = [system.rates[list(model.events).index(name)] for name in events]
+        extension = Extension(
+            function(system, model._parameters, rates), lambda _, extra: np.maximum(extra, 1e-6)
+        )
+    state = np.append(state, np.zeros(len(events)))
+    return Flow(system, model._parameters, start, state, None, extension, rtol, resumed)
+
+
+def sample(steps: Iterable[Step], times: Array) -> Array:
+    """The solution over (entry, time). At the time of an intervention, it is the state afterwards."""
+    columns, done, listed = [], 0, times.tolist()
+    for step in steps:
+        last = done
+        while last < len(listed) and listed[last] < step.end:
+            last += 1
+        if last > done:
+            columns.append(step(times[done:last]))
+        done = last
+    return np.hstack([*columns, step(times[done:])])
+
+
+def path_dataset(
+    model: Model, times: Array, values: Array, counted: Sequence[str] = (), **settings: Any
+) -> xr.Dataset:
+    """A Dataset of states over (entry, time), followed by the running totals of the counted events."""
+    import xarray as xr
+
+    system, coords = model._system, time_coordinate(model, times)
+    values[: len(system.compartments)] = np.maximum(values[: len(system.compartments)], 0)
+    derived = stacked(
+        list(system.outputs.values()), system.inputs(model._parameters, times, values), len(times)
+    )
+    data = dict(zip(system.index, values, strict=False)) | dict(zip(system.outputs, derived, strict=True))
+    for name, total in zip(counted, values[system.size :], strict=True):
+        data[event_variable(model, name)] = np.diff(total, prepend=total[0])
+    return xr.Dataset(
+        {name: (tuple(coords), row) for name, row in data.items()}, coords, record(model, **settings)
+    )
+
+
+class Path:
+    """A solution that can be read at any time."""
+
+    def __init__(self, steps: Iterable[Step]) -> None:
+        self.steps = list(steps)
+        self.starts = [step.start for step in self.steps]
+
+    def at(self, time: float) -> Array:
+        return self.steps[max(bisect_right(self.starts, time) - 1, 0)](time)
+
+    def __call__(self, times: Array) -> Array:
+        """Over (entry, time), for times in any order."""
+        order = np.argsort(times)
+        return sample(self.steps, times[order])[:, np.argsort(order)]
+
+    def extreme(
+        self, rows: Sequence[int], sign: float, start: float = -np.inf, end: float = np.inf
+    ) -> tuple[float, float]:
+        """The time and the value at which the sum of some entries is highest (sign 1) or lowest (sign -1)."""
+        from scipy.optimize import minimize_scalar
+
+        start, end = max(start, self.starts[0]), min(end, self.starts[-1])
+        starts = np.array(self.starts)
+        fresh = [step.origin == step.start for step in self.steps]  # the state may have jumped there
+        times = np.unique(np.clip(np.append(starts, np.nextafter(starts[fresh], -np.inf)), start, end))
+        heights = sign * self(times)[list(rows)].sum(axis=0)
+        best = int(np.argmax(heights))
+        found = [(heights[best], times[best])]
+        for left, right in zip(
+            times[max(best - 1, 0) : best + 1], times[max(best, 1) : best + 2], strict=False
+        ):
+            inner = minimize_scalar(
+                lambda s, left=left: -sign * self.at(left + s)[list(rows)].sum(),
+                bounds=(0, right - left),
+                options={"xatol": 1e-9 * (right - left)},
+            )
+            found.append((-inner.fun, left + inner.x))
+        height, time = max(found, key=lambda pair: pair[0])
+        return float(time), float(sign * height)

@@ -1,0 +1,126 @@
+"""The threshold theorems for the final size of a closed periodic epidemic (Bacaër and Gomes 2009).
+
+They are proved for SIR, SEIR and host-vector models. Here they are applied to any model of that form:
+one pool of susceptibles that is never refilled, infected at a rate proportional to its size, and
+leaving the infected compartments only for the one whose gain is bounded.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.expressions.graph import ZERO
+from compartments.model import Model
+from compartments.results import require_infected, start_time
+from deterministic.disease_free import cured_state, origin
+from deterministic.floquet import Grid, Periodic, product
+from deterministic.linearisation import Linearisation
+from deterministic.reproduction import number_of
+from deterministic.solve import Path
+
+_PURPOSE = "the threshold theorem"
+
+
+class Bounds(NamedTuple):
+    """Bounds on what `final_size` returns, and the hosts' type reproduction number that decides them."""
+
+    lower: float
+    upper: float
+    reproduction_number: float
+
+
+def final_size_bounds(model: Model, start: float | None = None, compartment: str = "R") -> Bounds:
+    """Bounds on the ODE's final size, whatever the shape of the seasons.
+
+    Above threshold at least a share ``1 - 1/T`` of the susceptibles is infected, however few start it.
+    Below, the final size is at most that of the linearised system, which vanishes with the initial
+    infected. T is the type reproduction number of the hosts: R0 for SIR and SEIR, and its square for a
+    host-vector model. A finite population can break the lower bound, by dying out between waves.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> round(es.final_size_bounds(es.load("sir").with_values(R0=2.5)).lower)
+    60000
+    """
+    start = start_time(model, start)
+    pool, hosts, sink = closed_form(model, compartment)
+    linear = Linearisation(model, _PURPOSE)
+    counted = np.isin(model._system.infected, hosts)
+    number = number_of(linear.periodic(), counted, "the hosts")
+    state = (
+        linear.background.at(linear.cycle.start)
+        if isinstance(linear.background, Path)
+        else linear.background.copy()
+    )
+    susceptible = float(cured_state(model)[pool])
+    if not isinstance(linear.background, Path):
+        state[[pool, sink]] += [-susceptible / 2, susceptible / 2]
+        halved = number_of(Linearisation(model, _PURPOSE, state).periodic(), counted, "the hosts")
+        if not math.isclose(2 * halved, number, rel_tol=1e-6):
+            raise ModelError(
+                f"{_PURPOSE} needs transmission in proportion to {model._system.compartments[pool]}"
+            )
+    upper = min(susceptible, _linear_gain(linear, sink, start)) if number < 1 - 1e-7 else susceptible
+    return Bounds(susceptible * (1 - 1 / max(number, 1)), upper, number)
+
+
+def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
+    """The susceptible compartment, the infected hosts and ``compartment``, if the model is a closed epidemic."""
+    require_infected(model, _PURPOSE)
+    system = model._system
+    sink = system.index[check.choice(compartment, "compartment", model.compartments, "compartment")]
+    pools = {
+        origin(system, k)
+        for event in system.events
+        if sink in event.change
+        for k in event.change
+        if k in system.infected
+    }
+    pool = pools.pop() if len(pools) == 1 else None
+    if (
+        pool is not None
+        and pool != sink
+        and not (system.interventions or system.importers or system.disease_free)
+    ):
+        hosts = [k for k in system.infected if origin(system, k) == pool]
+        moves = [
+            {k: n for k, n in event.mean_change.items() if k in (pool, sink, *hosts)}
+            for event in system.events
+        ]
+        steps = [{k: n.value if n.op == "literal" else math.nan for k, n in move.items()} for move in moves]
+        if all(
+            sum(s.values()) == 0 and s.get(pool, 0) <= 0 <= s.get(sink, 0) and not (pool in s and sink in s)
+            for s in steps
+        ):
+            return pool, hosts, sink
+    raise ModelError(
+        f"{_PURPOSE} needs a closed epidemic, in which one pool of susceptibles passes through infection to {compartment}"
+    )
+
+
+def _linear_gain(linear: Linearisation, sink: int, start: float) -> float:
+    """All that the linearised system adds to ``sink``: one more row counts it, and periods sum geometrically."""
+    model, types = linear.model, len(linear.model.infected)
+    flows = linear.terms.flows_into(sink)
+    first = np.array([model.initial[name] for name in model.infected])
+
+    def sample(times: Array) -> tuple[Array, Array]:
+        new, loss = (np.pad(matrix, ((0, 0), (0, 1), (0, 1))) for matrix in linear.matrices(times))
+        new[:, -1, :-1] = linear.values([flows.get(j, ZERO) for j in range(types)], times).T
+        return new, loss
+
+    phase = linear.cycle.fold(start)
+
+    def logarithm(grid: Grid) -> float:
+        cut = 2 * int(np.searchsorted(grid.ends, phase, side="right"))
+        matrix, log = product(*(np.roll(array, -cut, axis=0) for array in grid.factors()))
+        matrix = matrix * math.exp(log)
+        return math.log(matrix[-1, :-1] @ np.linalg.solve(np.eye(types) - matrix[:-1, :-1], first))
+
+    edges = linear.periodic(np.array([phase])).edges
+    return math.exp(Periodic(edges, sample).converged(logarithm)) if first.any() else 0.0

@@ -1,0 +1,97 @@
+"""Finished chunks kept on disk, in ``OUT.chunks``, so that a killed job picks up where it was."""
+
+import hashlib
+import json
+import shutil
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.files.disk import replacing, write_text
+from compartments.model import Model
+from compartments.version import __version__
+from gillespie.plan import Chunk, Plan
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """The folder of chunks for one output file."""
+
+    def __init__(self, out: Path) -> None:
+        self.folder = out.with_name(out.name + ".chunks")
+        self._record = self.folder / "settings.json"
+        self.stored: dict[str, Any] = {}
+        if self._record.exists():
+            try:
+                self.stored = json.loads(self._record.read_text(encoding="utf-8"))
+                version, _, _ = (
+                    self.stored["format_version"],
+                    self.stored["chunk_runs"],
+                    self.stored["settings"]["seed"],
+                )
+            except (OSError, ValueError, KeyError, TypeError):
+                raise ModelError(f"{self._record}: is damaged; delete its folder to start again") from None
+            if version > FORMAT_VERSION:
+                raise ModelError(f"{self.folder}: was written by a newer episeason; upgrade, or delete it")
+        elif self.folder.is_file() or any(self.folder.glob("[!.]*")):
+            raise ModelError(
+                f"{self.folder}: is in the way, and is not a checkpoint; move it, or choose another out"
+            )
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the unfinished job, for a rerun that gives none."""
+        return self.stored.get("settings", {}).get("seed")
+
+    def open(self, plan: Plan, chunk_runs: int) -> int:
+        """Claim the folder for ``plan``, and return the size of its chunks."""
+        settings = {entry.name: _fingerprint(getattr(plan, entry.name)) for entry in fields(plan)}
+        if not self.stored:
+            self.stored = {"format_version": FORMAT_VERSION, "version": __version__, "chunk_runs": chunk_runs}
+            write_text(self._record, json.dumps(self.stored | {"settings": settings}, indent=1))
+        elif changed := [
+            name for name, value in self.stored["settings"].items() if settings.get(name) != value
+        ]:
+            names = {"cells": "grid", "per_run": "parameters", "quantiles": "summary"}
+            raise ModelError(
+                f"{self.folder}: holds chunks from other settings ({', '.join(names.get(n, n) for n in changed)}); "
+                "repeat those settings, delete the folder, or choose another out"
+            )
+        return self.stored["chunk_runs"]
+
+    def _path(self, chunk: Chunk) -> Path:
+        return self.folder / ("-".join(map(str, chunk)) + ".npz")
+
+    def read(self, chunk: Chunk) -> list[Array] | None:
+        """A chunk's arrays, or None if it is missing or fails its checksums."""
+        try:
+            with self._path(chunk).open("rb") as file, np.load(file) as stored:
+                return [stored[f"arr_{k}"] for k in range(len(stored.files))]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+
+    def write(self, chunk: Chunk, arrays: list[Array]) -> None:
+        with replacing(self._path(chunk)) as temporary, temporary.open("wb") as file:
+            np.savez(file, *arrays)
+
+    def remove(self) -> None:
+        """Delete the folder, its settings last, so that a kill never leaves chunks of unknown origin."""
+        for path in self.folder.glob("*.npz"):
+            path.unlink(missing_ok=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _fingerprint(value: Any) -> Any:
+    if isinstance(value, Model):
+        return hashlib.sha256(value.to_toml().encode()).hexdigest()
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()
+    if isinstance(value, dict):
+        return [[name, _fingerprint(item)] for name, item in value.items()]
+    return list(value) if isinstance(value, tuple) else value

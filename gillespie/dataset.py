@@ -1,0 +1,82 @@
+"""The arrays of an ensemble as a labelled Dataset."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.results import event_variable, our_name, record, time_coordinate
+from gillespie.kernel.layout import EVENT_COUNT, EXTINCTION_TIME, EXTREMES, STOP_TIME
+from gillespie.plan import START, Plan
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Array) -> xr.Dataset:
+    """``grid`` gives the axes whose product is the plan's cells."""
+    import xarray as xr
+
+    model = plan.model
+    coords: dict[str, Any] = time_coordinate(model, plan.times)
+    taken = {*coords, *model.parameters}
+
+    def ours(name: str) -> str:
+        name = our_name(model, name)
+        while name in taken:
+            name = our_name(model, name + "_")
+        taken.add(name)
+        return name
+
+    def given(name: str) -> str:
+        if name in model.parameters and name not in model._system.index and name not in coords:
+            return name
+        return ours("start" if name == START else f"initial_{name}")
+
+    (time,), run = coords, our_name(model, "run")
+    coords[run] = np.arange(plan.runs) + plan.first_run
+    taken.add(run)
+    axes = {given(name): axis for name, axis in grid.items()}
+    coords |= axes | {given(name): (run, column) for name, column in plan.per_run.items()}
+    cell_shape = tuple(map(len, grid.values()))
+    rows = {"extinction_time": EXTINCTION_TIME, "event_count": EVENT_COUNT}
+    rows |= {"stop_time": STOP_TIME} if plan.stop_when else {}
+    for slot, name in enumerate(model.infected):
+        rows |= {f"{name}_min": EXTREMES + slot, f"{name}_max": EXTREMES + len(model.infected) + slot}
+    per_run = {
+        ours(name): (
+            (*axes, run),
+            statistics[row].reshape(*cell_shape, -1).astype(int if row == EVENT_COUNT else float),
+        )
+        for name, row in rows.items()
+    }
+    names = [*plan.keep, *(ours(event_variable(model, name)) for name in plan.count)]
+    arrays = dict(zip(names, values.reshape(len(values), *cell_shape, *values.shape[2:]), strict=True))
+    data: dict[str, Any] = {}
+    if plan.quantiles is None:
+        data = {name: ((*axes, run, time), array) for name, array in arrays.items()}
+    else:
+        quantile = ours("quantile")
+        coords |= {quantile: (quantile, list(plan.quantiles), {"role": "quantile"})} if plan.quantiles else {}
+        for name, array in arrays.items():
+            data[ours(f"{name}_mean")] = ((*axes, time), array[..., 0, :])
+            data[ours(f"{name}_variance")] = ((*axes, time), array[..., 1, :])
+            if plan.quantiles:
+                data[ours(f"{name}_quantile")] = ((*axes, quantile, time), array[..., 2:, :])
+    return xr.Dataset(data | per_run, coords, _attributes(plan))
+
+
+def _attributes(plan: Plan) -> dict[str, Any]:
+    return record(
+        plan.model,
+        seed=plan.seed,
+        method=plan.method,
+        tolerance=plan.tolerance if plan.method == "tau" else None,
+        step=plan.step,
+        stop_at_extinction=int(plan.stop_at_extinction),
+        stop_when=plan.stop_when,
+        extremes_between=json.dumps(plan.extremes_between) if plan.extremes_between else None,
+    )

@@ -1,0 +1,158 @@
+"""An ensemble to make, as plain data that can be cut into chunks and sent to other processes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.expressions import graph
+from compartments.expressions.evaluate import stacked
+from compartments.model import Model
+from compartments.schedule import full_state
+from compartments.values import check_constants, initial_counts, whole_counts
+from gillespie import engine
+from gillespie.streams import seed_key
+
+START = "<start>"
+"""The key of the start time among a plan's values; no model can use it as a name."""
+_BATCH_BYTES = 32e6
+
+Chunk = tuple[int, int, int, int]
+"""From and to which cell, then from and to which run."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``runs`` runs in each cell. ``cells`` and ``per_run`` give values that replace the model's own.
+
+    With a start among the cells, ``times`` are counted from it.
+    """
+
+    model: Model
+    times: Array
+    runs: int
+    seed: int
+    keep: tuple[str, ...]
+    first_run: int = 0
+    cells: dict[str, Array] = field(default_factory=dict)
+    per_run: dict[str, Array] = field(default_factory=dict)
+    method: str = "exact"
+    tolerance: float = 0.05
+    step: float | None = None
+    count: tuple[str, ...] = ()
+    stop_at_extinction: bool = False
+    stop_when: str | None = None
+    extremes_between: tuple[float, float] | None = None
+    quantiles: tuple[float, ...] | None = None
+    """Given if only a summary is kept."""
+
+    @property
+    def cell_count(self) -> int:
+        return len(next(iter(self.cells.values()), [0]))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.keep + self.count
+
+    @property
+    def batch_runs(self) -> int:
+        """How many runs to hold at once: a power of two that takes little memory."""
+        run_bytes = 8 * (len(self.times) * max(len(self.variables), 1) + self.model._system.size + 16)
+        return 2 ** max(4, int(math.log2(_BATCH_BYTES / run_bytes)))
+
+    def chunk_runs(self, spread: bool) -> int:
+        """The runs in a chunk. A summary's rounding depends on this, so ``spread`` over workers may not alter it."""
+        total, summary = self.runs * self.cell_count, self.quantiles is not None
+        # Small chunks leave lanes empty as their last runs end.
+        fewest = 16 if self.method == "tau" or (spread and not summary) else 256
+        size = max(fewest, 2 ** math.ceil(math.log2(total / 64)))
+        return size if summary and self.runs > self.batch_runs else min(size, self.batch_runs)
+
+    def chunks(self, size: int) -> Iterator[Chunk]:
+        cells = max(1, size // self.runs)
+        for cell in range(0, self.cell_count, cells):
+            for run in range(0, self.runs, size):
+                yield cell, min(cell + cells, self.cell_count), run, min(run + size, self.runs)
+
+    def part(self, chunk: Chunk) -> Plan:
+        cells, runs = slice(*chunk[:2]), slice(*chunk[2:])
+        return replace(
+            self,
+            runs=chunk[3] - chunk[2],
+            first_run=self.first_run + chunk[2],
+            cells={name: values[cells] for name, values in self.cells.items()},
+            per_run={name: values[runs] for name, values in self.per_run.items()},
+        )
+
+    @cached_property
+    def cases(self) -> tuple[Array, Array, Array]:
+        """The parameters, the whole initial state and the shift in time of each case, all checked."""
+        system, given = self.model._system, self.cells or self.per_run
+        count = len(next(iter(given.values()), [0]))
+        parameters = np.repeat(self.model._parameters[:, None], count, axis=1)
+        for row, name in enumerate(system.parameters):
+            parameters[row] = given.get(name, parameters[row])
+        counts = stacked(self.model._initial_nodes, {"parameter": parameters}, count)
+        for row, name in enumerate(system.compartments):
+            counts[row] = given.get(name, counts[row])
+        check_constants(system, parameters)
+        shifts = given.get(START, np.zeros(count))
+        system.require_span(self.times[0] + shifts.min(), self.times[-1] + shifts.max())
+        counts = whole_counts(system, initial_counts(system, counts))
+        return parameters, full_state(system, parameters, counts, self.times[0] + shifts), shifts
+
+    @cached_property
+    def condition(self) -> graph.Node:
+        if self.stop_when is None:
+            return graph.ZERO
+        node = graph.truth(self.model._system.expression(self.stop_when, "stop_when"))
+        if node.level & graph.TIME:
+            raise ModelError("stop_when: may depend on the state, but not on the time; end the times earlier")
+        return node
+
+    def execute(self, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
+        """The variables over (variable, cell, run, time), and the statistics over (statistic, cell, run)."""
+        system, (parameters, initial, shifts) = self.model._system, self.cases
+        nodes = [system.outputs.get(name) or graph.state(system.index[name]) for name in self.keep]
+        derived = any(node.op != "state" for node in nodes)
+        rows = graph.reads(nodes, "state") if derived else [node.value for node in nodes]
+        times = np.union1d(self.times, self.extremes_between or [])
+        first, last = np.searchsorted(times, self.extremes_between or (0, 0)).tolist()
+        shape = (self.cell_count, self.runs)
+        cases = np.arange(self.runs) if self.per_run else np.repeat(np.arange(self.cell_count), self.runs)
+        batch = engine.Batch(
+            system,
+            times,
+            parameters,
+            initial,
+            shifts,
+            cases,
+            streams=np.tile(np.arange(self.runs) + self.first_run, self.cell_count),
+            key=seed_key(self.seed),
+            kept=(*rows, *range(system.size, system.size + len(self.count))),
+            leaping=self.method == "tau",
+            tolerance=self.tolerance,
+            step=self.step,
+            counted=tuple(list(self.model.events).index(name) for name in self.count),
+            stop_when=self.condition,
+            stop_at_extinction=self.stop_at_extinction,
+            window=(first, last) if self.extremes_between else None,
+        )
+        values, statistics = engine.run(batch, threads, progress)
+        if len(times) > len(self.times):
+            values = values[:, :, np.searchsorted(times, self.times)]
+        for tally in values[len(rows) :]:
+            tally[:, 1:] = np.diff(tally, axis=1)
+        if derived:
+            clock = self.times + shifts[cases, None]
+            inputs = system.inputs(parameters[:, cases, None], clock, dict(zip(rows, values, strict=False)))
+            values = np.concatenate([stacked(nodes, inputs, clock.shape), values[len(rows) :]])
+        if START in self.cells:
+            statistics[[engine.layout.EXTINCTION_TIME, engine.layout.STOP_TIME]] -= shifts[cases]
+        return values.reshape(len(values), *shape, len(self.times)), statistics.reshape(-1, *shape)

@@ -1,0 +1,259 @@
+"""`simulate` and `sweep`: the checks of their arguments, and the way from a plan to a result."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError, brief, warn
+from compartments.expressions.graph import ZERO
+from compartments.files.results import result_path, save_result
+from compartments.model import Model
+from compartments.progress import progress_bar
+from compartments.results import output_times, require_infected, require_model
+from compartments.schedule import warn_of_true_conditions
+from gillespie.checkpoints import Checkpoint
+from gillespie.dataset import to_dataset
+from gillespie.engine import generate
+from gillespie.ensemble import gather, require_room
+from gillespie.plan import START, Plan
+from gillespie.streams import choose_seed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+METHODS = ("exact", "tau")
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def simulate(
+    model: Model,
+    times: Any = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    *,
+    method: str = "exact",
+    tolerance: float | None = None,
+    step: float | None = None,
+    parameters: Any = None,
+    first_run: int = 0,
+    stop_at_extinction: bool = False,
+    stop_when: str | None = None,
+    keep: Sequence[str] | None = None,
+    count: Sequence[str] = (),
+    summary: bool = False,
+    quantiles: Sequence[float] | None = None,
+    extremes_between: tuple[float, float] | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Stochastic runs of a model.
+
+    Parameters
+    ----------
+    times
+        Output times; the first is the start. By default 201 times over the model's own span.
+    runs, first_run, seed
+        Run ``k`` depends only on the model, the method, the span, the seed and ``k``. A seed that is
+        not given is drawn, and recorded in ``attrs``.
+    method, tolerance, step
+        ``"exact"``, or ``"tau"`` to leap. A leap changes no count by more than about ``tolerance`` of
+        itself (default 0.05), or is ``step`` long if that is given.
+    parameters
+        Values for each run, such as a posterior sample: a DataFrame, or a mapping from names of
+        parameters or compartments to columns.
+    stop_at_extinction, stop_when
+        End a run when nobody is infected, or when a condition such as ``"I >= 100"`` holds. Later
+        outputs are NaN, but for infected counts after extinction, which are 0.
+    keep, count
+        The compartments to return, and the events whose firings between outputs are to be counted.
+    summary, quantiles
+        Keep only ``NAME_mean``, ``NAME_variance`` and ``NAME_quantile``, and each run's statistics.
+    extremes_between
+        Two times between which ``NAME_min`` and ``NAME_max`` are taken, in place of the whole span.
+    threads, executor
+        Threads to use (all cores by default; one per task on an executor), and a ``distributed.Client``
+        or ``concurrent.futures`` executor to spread the runs over.
+    out
+        A ``.nc`` or ``.csv`` file to write. Finished chunks are kept beside it, and a rerun resumes.
+    progress
+        Whether to show a progress bar; by default, on a terminal.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each compartment over ``(run, time)``; and over ``run``, ``extinction_time`` (NaN if none),
+        ``event_count``, and ``NAME_min`` and ``NAME_max`` for each infected compartment.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> runs = es.simulate(es.load("sis"), [0, 0.5, 1], runs=100, seed=1)
+    >>> runs["I"].shape
+    (100, 3)
+    >>> bool(((runs["S"] + runs["I"]) == 150).all())
+    True
+    """
+    options = dict(locals())
+    return _ensemble(options, {})
+
+
+def sweep(
+    model: Model, times: Any, grid: Mapping[str, Any], runs: int = 1, seed: int | None = None, **options: Any
+) -> xr.Dataset:
+    """`simulate` at every point of a grid, whose axes become dimensions of one Dataset.
+
+    ``grid`` maps parameters, compartments (the dimension is ``initial_NAME``) or ``"start"`` to lists of
+    values. With ``"start"``, each run lasts as long as ``times`` do, and all times in the result are
+    elapsed since its start. Every cell uses the same seed, so a cell equals the `simulate` call with its
+    values, and cells are correlated. Other options are those of `simulate`.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> result = es.sweep(es.load("sis"), [0, 1], {"N": [20, 40], "start": [0, 0.25, 0.5]}, runs=10, seed=1)
+    >>> result["I"].dims
+    ('N', 'start', 'run', 'time')
+    """
+    require_model(model)
+    defaults = {
+        name: value for name, value in (simulate.__kwdefaults__ or {}).items() if name != "parameters"
+    }
+    check.table(options, "sweep", defaults)
+    axes = _columns(model, check.table(grid, "grid"), "grid")
+    for name, axis in zip(grid, axes.values(), strict=True):
+        if len(np.unique(axis)) < len(axis):
+            raise ModelError(f"grid.{name}: a value is listed twice")
+    given = {"model": model, "times": times, "runs": runs, "seed": seed, "parameters": None}
+    return _ensemble(defaults | options | given, axes)
+
+
+def kernel_source(model: Model, method: str = "exact") -> str:
+    """The LLVM assembly that is generated for a model, to read.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> "define double @propose_all" in es.kernel_source(es.load("sir"))
+    True
+    """
+    require_model(model)
+    return generate(model._system, check.choice(method, "method", METHODS) == "tau", (), ZERO)[1]
+
+
+def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
+    if not hasattr(given, "keys") or not len(given.keys()):
+        raise ModelError(f"{key}: expected names, each with a list of values, got {brief(given)}")
+    columns = {}
+    for name in given:
+        ours = key == "grid" and name == "start" and name not in (*model.parameters, *model.compartments)
+        columns[START if ours else model._settable(check.text(name, key))] = check.series(
+            given[name], f"{key}.{name}"
+        )
+    return columns
+
+
+def leap_options(method: str, tolerance: float | None, step: float | None) -> dict[str, Any]:
+    """The fields of a plan that choose its engine, checked."""
+    if check.choice(method, "method", METHODS, "method") == "exact" and (tolerance, step) != (None, None):
+        raise ModelError('tolerance and step have a meaning only for method="tau"')
+    return {
+        "method": method,
+        "tolerance": Plan.tolerance if tolerance is None else check.proportion(tolerance, "tolerance"),
+        "step": None if step is None else check.positive(step, "step"),
+    }
+
+
+def _plan(o: dict[str, Any], grid: dict[str, Array], seed: int) -> Plan:
+    model: Model = o["model"]
+    if START in grid and o["times"] is not None:
+        times = check.increasing(o["times"], "times")
+    else:
+        times = output_times(model, o["times"])
+    origin = times[0] if START in grid else 0.0
+    per_run = {} if o["parameters"] is None else _columns(model, o["parameters"], "parameters")
+    lengths = {len(column) for column in per_run.values()}
+    runs = max(lengths, default=1) if o["runs"] is None else check.whole(o["runs"], "runs", 1)
+    if lengths - {runs}:
+        raise ModelError(
+            f"parameters: each column needs one value for each of the {runs} runs, got {sorted(lengths)}"
+        )
+    if check.whole(o["first_run"], "first_run") + runs >= 2**63:
+        raise ModelError("first_run: the numbers of the runs must stay below 2^63")
+    if check.flag(o["stop_at_extinction"], "stop_at_extinction"):
+        require_infected(model, "stop_at_extinction")
+    available = [*model._system.index, *model.outputs]
+    return Plan(
+        model,
+        times - origin,
+        runs,
+        seed,
+        keep=tuple(
+            available if o["keep"] is None else check.names(o["keep"], "keep", available, "compartment")
+        ),
+        first_run=int(o["first_run"]),
+        per_run=per_run,
+        count=tuple(check.names(o["count"], "count", model.events, "event")),
+        stop_at_extinction=bool(o["stop_at_extinction"]),
+        stop_when=None if o["stop_when"] is None else check.text(o["stop_when"], "stop_when"),
+        extremes_between=_window(o["extremes_between"], times, origin),
+        quantiles=_quantiles(o["summary"], o["quantiles"]),
+        **leap_options(o["method"], o["tolerance"], o["step"]),
+    )
+
+
+def _window(given: Any, times: Array, origin: float) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    ends = check.increasing(given, "extremes_between")
+    if len(ends) != 2 or ends[0] < times[0] or ends[1] > times[-1]:
+        raise ModelError(
+            f"extremes_between: expected two times from {times[0]:g} to {times[-1]:g}, got {brief(given)}"
+        )
+    return float(ends[0] - origin), float(ends[1] - origin)
+
+
+def _quantiles(summary: Any, given: Any) -> tuple[float, ...] | None:
+    if not check.flag(summary, "summary"):
+        if given is not None:
+            raise ModelError("quantiles: have a meaning only with summary=True")
+        return None
+    if given is None or not np.size(given):
+        return QUANTILES if given is None else ()
+    return tuple(
+        check.proportion(level, "quantiles") for level in check.increasing(np.atleast_1d(given), "quantiles")
+    )
+
+
+def _ensemble(options: dict[str, Any], grid: dict[str, Array]) -> xr.Dataset:
+    require_model(options["model"])
+    out = None if options["out"] is None else result_path(options["out"])
+    checkpoint = Checkpoint(out) if out else None
+    seed = checkpoint.seed if checkpoint and options["seed"] is None else options["seed"]
+    threads = None if options["threads"] is None else check.whole(options["threads"], "threads", 1)
+    plan = _plan(options, grid, choose_seed(seed))
+    require_room(plan, math.prod(map(len, grid.values())))
+    mesh = np.meshgrid(*grid.values(), indexing="ij")
+    plan = replace(plan, cells={name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
+    system, (parameters, initial, _), _ = plan.model._system, plan.cases, plan.condition
+    warn_of_true_conditions(system, parameters, initial)
+    if plan.stop_at_extinction and system.importers:
+        warn(
+            f"runs stop at the first extinction, though {system.importers[0]} could bring the infection back"
+        )
+    with progress_bar("Simulating", plan.runs * plan.cell_count, options["progress"]) as report:
+        values, statistics = gather(plan, threads, options["executor"], checkpoint, report)
+    result = to_dataset(plan, grid, values, statistics)
+    if out and checkpoint:
+        save_result(result, out)
+        checkpoint.remove()
+    return result
