@@ -6,7 +6,6 @@ import json
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +21,7 @@ from compartments.files.disk import replacing, write_text
 from compartments.model import Model
 from compartments.results import output_times, require_model
 from compartments.version import __version__
-from deterministic.reproduction import growth_rate, r0, type_reproduction_number
+from deterministic.reproduction import reproduction_numbers
 from deterministic.solve import solve
 from gillespie.streams import choose_seed
 
@@ -41,7 +40,6 @@ CHECKS: dict[str, Callable[[Evidence], Check]] = {
     "fade-out": extinction_checks.fade_out,
     "trough": extinction_checks.trough,
 }
-_MOST_TYPES = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -201,40 +199,6 @@ def compare(
     settings |= {"times": times.tolist(), "false_alarm": false_alarm, "interval_level": 1 - alpha}
     settings |= {"theory": theory.to_toml()} if theory else {}
     return Report(model, *numbers, checks, skipped, cautions, settings, evidence.ensemble, ode)
-
-
-def reproduction_numbers(
-    model: Model, reasons: dict[str, str]
-) -> tuple[float | None, dict[str, float | None], float | None]:
-    """R0, the type numbers by compartment and the growth rate. Why one is missing is added to ``reasons``."""
-
-    def attempt(name: str, compute: Callable[..., float], *more: Any) -> float | None:
-        try:
-            return compute(model, *more)
-        except ModelError as error:
-            reasons[name] = str(error)
-            return None
-
-    basic, rate = attempt("R0", r0), None
-    with suppress(ModelError):
-        rate = growth_rate(model)
-    receiving = [
-        name
-        for name in model.infected
-        if any(
-            e["transmission"]
-            and e["change"].get(name, 0) != 0
-            and not (isinstance(e["change"][name], int) and e["change"][name] < 0)
-            for e in model.events.values()
-        )
-    ]
-    if basic is None or len(receiving) > _MOST_TYPES:
-        return basic, {}, rate
-    return (
-        basic,
-        {name: attempt(f"type number of {name}", type_reproduction_number, [name]) for name in receiving},
-        rate,
-    )
 
 
 def _dip_warnings(evidence: Evidence) -> list[str]:

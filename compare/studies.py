@@ -267,7 +267,7 @@ def risk_by_trough(
     >>> import episeason as es
     >>> study = es.risk_by_trough(es.load("sis"), "N", [30, 60], method="exact", runs=1000, seed=1)
     >>> study.data["minimum"].values.round()
-    array([ 7., 14.])
+    array([ 8., 17.])
     """
     require_infected(model, "the risk of extinction")
     (name, _, scaled), values, seed = (

@@ -75,8 +75,8 @@ def peak(model: Model, start: float | None = None, *, until: float | None = None
     --------
     >>> import episeason as es
     >>> model = es.load("sir").with_values(N=1e4, i0=1, R0=2, gamma=0.25, eps=0)
-    >>> round(es.peak(model).time, 4)
-    36.287
+    >>> round(es.peak(model).time, 5)
+    36.28705
     """
     start = start_time(model, start)
     try:
@@ -175,7 +175,7 @@ def final_size_sensitivity(
     >>> import episeason as es
     >>> model = es.load("sir").with_values(N=1, i0=1e-3, eps=0)
     >>> round(es.final_size_sensitivity(model, "R0"), 4)
-    0.2719
+    0.2721
     """
     start, system = start_time(model, start), model._system
     name = model._settable(check.text(parameter, "parameter"))

@@ -26,6 +26,7 @@ from deterministic.orbit import Orbit
 
 # A direction this much flatter than the steepest is lost in the error of the solver.
 _FLAT = 3e-5
+_ORBIT_RTOL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ class _Problem:
         first = np.clip(first, *limits)
         self.logged, self.unit = (limits[0] >= 0) & (first > 0), np.where(first == 0, 1, np.abs(first))
         self.first, (self.low, self.high) = self.encode(first), map(self.encode, limits)
-        self.orbit = Orbit(model.with_values(self.decode(self.first)), rtol=1e-9) if on_orbit else None
+        self.orbit = Orbit(model.with_values(self.decode(self.first)), rtol=_ORBIT_RTOL) if on_orbit else None
+        self._last = np.empty(0), np.empty(0)
         self.mean(self.first)  # a fault at the model's own values is for the user to see
 
     def encode(self, values: Array) -> Array:
@@ -176,10 +178,12 @@ class _Problem:
             )
 
     def mean(self, point: Array) -> Array:
-        model = self.model.with_values(self.decode(point))
-        if self.orbit:
-            self.orbit = Orbit(model, near=self.orbit, rtol=1e-9)
-        return predict(model, self.series, self.start, self.orbit)
+        if not np.array_equal(point, self._last[0]):
+            model = self.model.with_values(self.decode(point))
+            if self.orbit:
+                self.orbit = Orbit(model, near=self.orbit, rtol=_ORBIT_RTOL)
+            self._last = point.copy(), predict(model, self.series, self.start, self.orbit)
+        return self._last[1]
 
     def guesses(self, count: int) -> list[Array]:
         """The model's values, then Halton points within the bounds, or within a factor of 2.7 where there is none."""
@@ -208,18 +212,18 @@ class _Problem:
                 return np.full(len(self.counts), 1e30)
 
         def slopes(point: Array) -> Array:
-            here, moves = residuals(point), np.diag(np.where(point + 1e-5 < self.high, 1e-5, -1e-5))
+            here, moves = residuals(point), np.diag(np.where(point + 1e-4 < self.high, 1e-4, -1e-4))
             return np.column_stack([(residuals(point + move) - here) / move.sum() for move in moves])
 
         if residuals(point)[0] == 1e30:
             return -math.inf, point, size
         for _ in range(8):
             point = least_squares(
-                residuals, point, slopes, (self.low, self.high), xtol=1e-7, ftol=1e-7, gtol=None, max_nfev=100
+                residuals, point, slopes, (self.low, self.high), xtol=1e-6, ftol=1e-6, gtol=None, max_nfev=100
             ).x
             mean, last = self.mean(point), size
             size = likelihoods.best_size(self.counts, mean) if math.isfinite(size) else size
-            if math.isclose(size, last, rel_tol=0.01):
+            if math.isclose(size, last, rel_tol=0.02):
                 break
         return likelihoods.log_likelihood(self.likelihood, self.counts, mean, size), point, size
 
@@ -260,10 +264,15 @@ class _Problem:
             )
         if len(reached) > 1 and reached[1] < best - 1:
             notes.append("only one start reached this optimum; more starts might find a better one")
+        fitted = self.model.with_values(values)
+        if self.orbit and (reached_orbit := Orbit(fitted)).periods != self.orbit.periods:
+            notes.append(
+                f"the orbit fitted repeats every {self.orbit.periods} periods, but at these values "
+                f"the ODE settles on one that repeats every {reached_orbit.periods}"
+            )
         times = np.concatenate([one.times for one in self.series])
         intervals = {name: (lows[name], highs[name]) for name in self.names}
         dispersion = size if math.isfinite(size) else ratio
-        fitted = self.model.with_values(values)
         return Fit(
             values,
             intervals,

@@ -19,6 +19,8 @@ class FixedPoint(NamedTuple):
     state: Array
     jacobian: Array
     """Of the map, in relative changes that respect the conservation laws."""
+    scale: Array
+    basis: Array
 
     @property
     def multiplier(self) -> complex:
@@ -44,13 +46,21 @@ def conservation_laws(system: System, parameters: Array, rates: Sequence[Node], 
 
 
 def fixed_point(
-    advance: Callable[[Array], Array], guess: Array, rows: list[int], laws: Array, tolerance: float = 1e-8
+    advance: Callable[[Array], Array],
+    guess: Array,
+    rows: list[int],
+    laws: Array,
+    tolerance: float = 1e-8,
+    like: FixedPoint | None = None,
 ) -> FixedPoint | None:
-    """A state near ``guess`` whose ``rows`` ``advance`` leaves alone, or None if the search fails."""
+    """A state near ``guess`` whose ``rows`` ``advance`` leaves alone, or None if the search fails.
+
+    The Jacobian of ``like``, a similar map, is used for as long as it serves.
+    """
     from scipy.linalg import null_space
 
     state, last = guess.copy(), np.inf
-    jacobian = None
+    jacobian, scale, basis = like[1:] if like else (None, np.empty(0), np.empty(0))
     try:
         for _ in range(30):
             after = advance(state)[rows]
@@ -72,8 +82,8 @@ def fixed_point(
             length, gap = np.abs(step).max(initial=0), np.abs(residual).max(initial=0)
             state[rows] = np.maximum(state[rows] + step * scale / max(1, 2 * length), 0)
             if gap < tolerance and (length < 100 * tolerance or length > last / 2):
-                return FixedPoint(state, jacobian)
-            if length > 0.2 * last or length > 0.05:
+                return FixedPoint(state, jacobian, scale, basis)
+            if length > 0.3 * last or length > 0.3:
                 jacobian = None
             last = length
     except (SimulationError, np.linalg.LinAlgError):

@@ -45,7 +45,7 @@ def periodic_orbit(
     >>> import episeason as es
     >>> orbit = es.periodic_orbit(es.load("sis"))
     >>> orbit.attrs["multiple"], orbit.attrs["stable"], round(float(orbit["I"].min()))
-    (1, 1, 35)
+    (1, 1, 42)
     """
     require_model(model)
     counted = check.names(count, "count", model.events, "event")
@@ -80,14 +80,7 @@ class Orbit:
         per_cycle = round(self.cycle.period / model.period) if model.period and not self.cycle.constant else 1
         if multiple and multiple % max(per_cycle, 1):
             raise ModelError(f"multiple: the interventions repeat only every {per_cycle} periods")
-        found = near and not len(self._laws) and self._close(near.point.state, near.cycles)
-        if (
-            near
-            and found
-            and abs(found.multiplier) < 1
-            and found.state[system.infected].min(initial=1)
-            > 1e-3 * near.point.state[system.infected].min(initial=1)
-        ):
+        if near and (found := self._continue(near)):
             self.point, self.cycles = found, near.cycles
         else:
             self.point, self.cycles = self._search(multiple and multiple // max(per_cycle, 1))
@@ -109,9 +102,24 @@ class Orbit:
             state = self._flow(state, rtol).run(self.cycle.end)
         return state
 
-    def _close(self, guess: Array, cycles: int) -> FixedPoint | None:
+    def _continue(self, near: Orbit) -> FixedPoint | None:
+        """The orbit that ``near`` turns into, stable or not, with this model's own conserved totals."""
+        guess, rows, infected = near.point.state.copy(), self._rows, self.model._system.infected
+        if len(self._laws):
+            missing = self._laws @ (initial_state(self.model, self.model.start) - guess)[rows]
+            guess[rows] *= 1 + np.linalg.lstsq(self._laws * guess[rows], missing)[0]
+        found = self._close(guess, near.cycles, near.point) if guess[rows].min(initial=0) >= 0 else None
+        # Newton's method may slide to the orbit without infection.
+        return found if found and (found.state[infected] > 1e-3 * guess[infected]).all() else None
+
+    def _close(self, guess: Array, cycles: int, like: FixedPoint | None = None) -> FixedPoint | None:
         return fixed_point(
-            lambda x: self._advance(x, cycles, self._rtol), guess, self._rows, self._laws, 1e3 * self._rtol
+            lambda x: self._advance(x, cycles, self._rtol),
+            guess,
+            self._rows,
+            self._laws,
+            1e3 * self._rtol,
+            like,
         )
 
     def _gap(self, a: Array, b: Array) -> float:

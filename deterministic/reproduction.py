@@ -5,7 +5,7 @@ Near the disease-free state ``dJ/dt = (A(t) - B(t)) J``, with new infections in 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.results import record, time_coordinate
 from deterministic.floquet import Grid, Periodic, Unstable, product
-from deterministic.linearisation import Linearisation
+from deterministic.linearisation import Linearisation, terms
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_MOST_TYPES = 8
 
 
 def r0(model: Model) -> float:
@@ -93,6 +95,30 @@ def growth_rate(model: Model) -> float:
     7.57689
     """
     return Linearisation(model, "the growth rate").periodic().growth_rate()
+
+
+def reproduction_numbers(
+    model: Model, reasons: dict[str, str]
+) -> tuple[float | None, dict[str, float | None], float | None]:
+    """R0, the type numbers of the compartments that new infections enter, and the growth rate.
+
+    Any may be None, and ``reasons`` then says why.
+    """
+
+    def attempt(name: str, compute: Callable[..., float], *more: Any) -> float | None:
+        try:
+            return compute(model, *more)
+        except ModelError as error:
+            if str(error) not in reasons.values():
+                reasons[name] = str(error)
+            return None
+
+    basic, types = attempt("R0", r0), {}
+    if basic is not None:
+        entered = sorted({i for which, i, _ in terms(model._system, True).entries if which == 0})
+        names = [model.infected[i] for i in entered] if len(entered) <= _MOST_TYPES else []
+        types = {name: attempt(f"type number of {name}", type_reproduction_number, [name]) for name in names}
+    return basic, types, attempt("growth rate", growth_rate) if model.infected else None
 
 
 def control_effort(type_number: float) -> float:

@@ -35,7 +35,7 @@ def _to_the_end(
     few = 1e-12 * sum(first[rows])
 
     def over(_: float, y: Array) -> float:
-        return float(y[rows].sum() - few)
+        return float(sum(y[rows]) - few)
 
     over.terminal = True  # type: ignore[attr-defined]
     span = (check.number(start, "start"), math.inf)

@@ -1,0 +1,254 @@
+"""A model as SBML Level 3 Version 1, which COPASI and libRoadRunner open. What SBML cannot say is refused."""
+
+import json
+import re
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+from compartments.errors import ModelError, warn
+from compartments.expressions import graph
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import CONSTANT, MIXED, Node, T, apply
+from compartments.expressions.parser import parse
+from compartments.files.sbml_library import ANNOTATION, library
+from compartments.forcing import Forcing
+from compartments.model import Model
+
+_ELEMENTS = {
+    "add": "plus",
+    "sub": "minus",
+    "neg": "minus",
+    "mul": "times",
+    "div": "divide",
+    "pow": "power",
+    "sqrt": "root",
+    "log": "ln",
+}
+_ELEMENTS |= {"le": "leq", "ne": "neq"}
+_TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'
+_MOST_CHARACTERS = 5_000_000
+
+
+def write_sbml(model: Model) -> str:
+    """The text of the SBML file."""
+    for event in model._system.events:
+        if event.bursts:
+            raise ModelError(f"events.{event.name}: has a random burst, which SBML cannot say")
+    for name, entry in model.interventions.items():
+        if "move" in entry:
+            raise ModelError(f"interventions.{name}: moves a binomial share, which SBML cannot say; use set")
+    if model.start:
+        warn(f"SBML has no start time: begin its simulation at t = {model.start:g}")
+    return _Writer(model).text()
+
+
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self.model, self.libsbml = model, library()
+        self.document = self.libsbml.SBMLDocument(3, 1)
+        self.sbml, self.ids = self.document.createModel(), list[str]()
+        names = [*model.compartments, *model.parameters, *model.forcings, *model.define]
+        constant = set(model.parameters) - set(model._system.variables)
+        # Names that are valid as they stand get the first pick.
+        ordered = sorted(names, key=lambda name: not name.isascii())
+        self.symbols = {name: self._symbol(name, CONSTANT if name in constant else MIXED) for name in ordered}
+
+    def _symbol(self, name: str, level: int = MIXED) -> Node:
+        identifier = re.sub(r"^(?=\d|$)|[^A-Za-z0-9_]", "_", name)
+        while identifier in self.ids:
+            identifier += "_"
+        self.ids.append(identifier)
+        return graph.leaf("symbol", len(self.ids) - 1, level)
+
+    def _id(self, name: str) -> str:
+        return self.ids[self.symbols[name].value]
+
+    def _node(self, formula: float | str) -> Node:
+        return parse(formula, self.symbols, "model") if isinstance(formula, str) else graph.literal(formula)
+
+    def _math(self, root: Node, boolean: bool = False) -> Any:
+        written: dict[Node, str] = {}
+        for node in graph.walk([root]):
+            written[node] = self._element(node, written)
+            if len(written[node]) > _MOST_CHARACTERS:
+                raise ModelError("model: an expression is too large to be written as SBML")
+        body = _as_condition(root, written) if boolean else _as_number(root, written)
+        return self.libsbml.readMathMLFromString(
+            f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>'
+        )
+
+    def _element(self, node: Node, written: dict[Node, str]) -> str:
+        if not node.args:
+            return (
+                _TIME
+                if node is T
+                else f"<cn>{node.value!r}</cn>"
+                if node.op == "literal"
+                else f"<ci>{self.ids[node.value]}</ci>"
+            )
+        if node.boolean and node.op in ("mul", "upper"):
+            return _apply("and" if node.op == "mul" else "or", *(written[arg] for arg in node.args))
+        args = [_as_number(arg, written) for arg in node.args]
+        if node.op == "where":
+            return _choice(args[1], _as_condition(node.args[0], written), args[2])
+        if node.op in ("min", "lower", "max", "upper"):
+            return _choice(args[0], _apply("lt" if node.op in ("min", "lower") else "gt", *args), args[1])
+        plain = _apply(_ELEMENTS.get(node.op, node.op), *args)
+        if node.op == "div" and node.args[1].level != CONSTANT:  # 0/0 is 0 here, and undefined in SBML
+            return _choice("<cn>0</cn>", _apply("eq", args[0], "<cn>0</cn>"), plain)
+        return plain
+
+    def _parameter(
+        self, symbol: Node, name: str, value: float | None = None, rule: Node | None = None
+    ) -> None:
+        parameter = _set(
+            self.sbml.createParameter(),
+            Id=self.ids[symbol.value],
+            Name=name,
+            Constant=symbol.level == CONSTANT,
+        )
+        if value is not None:
+            parameter.setValue(value)
+        if rule is not None:
+            _set(self.sbml.createAssignmentRule(), Variable=parameter.getId(), Math=self._math(rule))
+
+    def text(self) -> str:
+        model, sbml = self.model, self.sbml
+        _set(sbml, Id=self.ids[self._symbol(model.name).value], Name=model.name)
+        place = self.ids[self._symbol("population").value]
+        _set(sbml.createCompartment(), Id=place, Size=1.0, Constant=True, SpatialDimensions=3)
+        for name, formula in model.compartments.items():
+            species = _set(
+                sbml.createSpecies(), Id=self._id(name), Name=model.labels.get(name, name), Compartment=place
+            )
+            _set(
+                species,
+                InitialAmount=model.initial[name],
+                HasOnlySubstanceUnits=True,
+                BoundaryCondition=False,
+                Constant=False,
+            )
+            if isinstance(formula, str):
+                _set(
+                    sbml.createInitialAssignment(),
+                    Symbol=self._id(name),
+                    Math=self._math(self._node(formula)),
+                )
+        for name, value in model.parameters.items():
+            self._parameter(self.symbols[name], name, value)
+        for name, forcing in zip(model.forcings, model._system.forcings, strict=True):
+            self._forcing(name, forcing)
+        for name, formula in model.define.items():
+            self._parameter(self.symbols[name], name, rule=self._node(formula))
+        reactions = {name: self._reaction(name) for name in model.events}
+        for name in model.interventions:
+            self._intervention(name)
+        noted = {key: getattr(model, key) for key in ("period", "start", "end", "time_unit")}
+        noted["infected"] = [self._id(name) for name in model.infected]
+        noted["transmission"] = [
+            reactions[name] for name, event in model.events.items() if event["transmission"]
+        ]
+        sbml.setAnnotation(f'<episeason xmlns="{ANNOTATION}" sections={quoteattr(json.dumps(noted))}/>')
+        return self.libsbml.writeSBMLToString(self.document)
+
+    def _forcing(self, name: str, forcing: Forcing) -> None:
+        """A search tree over the pieces, so that a long table nests only as its logarithm."""
+        clock = self._symbol(f"{name}_clock")
+        turns = apply("floor", (T - forcing.knots[0]) / forcing.period) if forcing.period else graph.ZERO
+        self._parameter(clock, f"{name}_clock", rule=T - turns * forcing.period)
+
+        def between(first: int, last: int) -> Node:
+            if last - first > 1:
+                middle = (first + last) // 2
+                return apply(
+                    "where",
+                    apply("lt", clock, forcing.knots[middle]),
+                    between(first, middle),
+                    between(middle, last),
+                )
+            s, (a, b, c, d) = clock - forcing.knots[first], forcing.coefficients[first].tolist()
+            return a + s * (b + s * (c + s * d))
+
+        self._parameter(self.symbols[name], name, rule=between(0, len(forcing.coefficients)))
+
+    def _reaction(self, name: str) -> str:
+        entry, rate = self.model.events[name], self._node(self.model.events[name]["rate"])
+        reaction = _set(
+            self.sbml.createReaction(),
+            Id=self.ids[self._symbol(name).value],
+            Name=name,
+            Reversible=False,
+            Fast=False,
+        )
+        for species, amount in entry["change"].items():
+            if amount:
+                part = reaction.createProduct() if amount > 0 else reaction.createReactant()
+                _set(part, Species=self._id(species), Stoichiometry=float(abs(amount)), Constant=True)
+        read = set(graph.walk([rate]))
+        for species in self.model.compartments:
+            if self.symbols[species] in read and entry["change"].get(species, 0) >= 0:
+                reaction.createModifier().setSpecies(self._id(species))
+        reaction.createKineticLaw().setMath(self._math(rate))
+        return reaction.getId()
+
+    def _intervention(self, name: str) -> None:
+        model, entry = self.model, self.model.interventions[name]
+        actions = {self._id(target): self._node(formula) for target, formula in entry["set"].items()}
+        if "when" in entry:
+            return self._event(name, self._node(entry["when"]), bool(entry.get("at_start")), actions)
+        for first in entry.get("at") or [entry["every"]]:
+            time, every = stacked(
+                [model._system.constant(f, name) for f in (first, entry.get("every", 0))],
+                {"parameter": model._parameters},
+            )
+            if every:
+                due = self._symbol(f"{name}_due")
+                self._parameter(
+                    due, f"{name}_due", float(time + every * max(0, -((time - model.start) // every)))
+                )
+                trigger = apply("le", due, T) * (
+                    apply("le", due, self._node(entry["until"])) if "until" in entry else 1
+                )
+                self._event(
+                    name, trigger, True, actions | {self.ids[due.value]: due + self._node(entry["every"])}
+                )
+            elif time >= model.start:
+                self._event(name, apply("le", self._node(first), T), True, actions)
+
+    def _event(self, name: str, trigger: Node, at_start: bool, actions: dict[str, Node]) -> None:
+        event = _set(
+            self.sbml.createEvent(),
+            Id=self.ids[self._symbol(name).value],
+            Name=name,
+            UseValuesFromTriggerTime=True,
+        )
+        _set(
+            event.createTrigger(), Math=self._math(trigger, True), InitialValue=not at_start, Persistent=True
+        )
+        for target, value in actions.items():
+            _set(event.createEventAssignment(), Variable=target, Math=self._math(value))
+
+
+def _set(element: Any, **attributes: Any) -> Any:
+    for name, value in attributes.items():
+        if getattr(element, f"set{name}")(value):
+            raise ModelError(
+                f"model: libSBML refuses the {name} of {element.getElementName()} {element.getId()!r}"
+            )
+    return element
+
+
+def _apply(element: str, *args: str) -> str:
+    return f"<apply><{element}/>{''.join(args)}</apply>"
+
+
+def _choice(value: str, condition: str, otherwise: str) -> str:
+    return f"<piecewise><piece>{value}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>"
+
+
+def _as_number(node: Node, written: dict[Node, str]) -> str:
+    return _choice("<cn>1</cn>", written[node], "<cn>0</cn>") if node.boolean else written[node]
+
+
+def _as_condition(node: Node, written: dict[Node, str]) -> str:
+    return written[node] if node.boolean else _apply("neq", written[node], "<cn>0</cn>")

@@ -1,0 +1,153 @@
+"""What the commands print. A model's text is never read as markup, and cannot move the cursor."""
+
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+_MOST_ROWS = 24
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def say(text: str = "", indent: int = 0) -> None:
+    width = max(60, min(shutil.get_terminal_size((110, 24)).columns, 110))
+    for line in _printable(text).split("\n"):
+        print(
+            textwrap.fill(
+                line,
+                width,
+                initial_indent=" " * indent,
+                subsequent_indent=" " * indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
+
+
+def remark(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+def table(rows: Iterable[Sequence[object]]) -> list[str]:
+    """Aligned lines, the first being the heading."""
+    cells = [
+        [_printable(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in row] for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in cells
+    ]
+
+
+def as_json(data: Any) -> None:
+    from compare.verdicts import plain
+
+    print(json.dumps(plain(data), allow_nan=False))
+
+
+def numbers(r0: float | None, types: dict[str, float | None], growth: float | None, time_unit: str) -> None:
+    if r0 is not None:
+        say(f"R0 (Floquet): {r0:.6g}")
+    for name, value in types.items():
+        say(
+            f"Type reproduction number of {name}: "
+            + ("none; controlling it alone cannot stop the infection" if value is None else f"{value:.6g}")
+        )
+    if growth is not None:
+        say(f"Growth rate: {growth:.6g} per {time_unit or 'unit of time'}")
+
+
+def report(result: Any) -> None:
+    from compare.verdicts import number, percent
+
+    settings, model = result.settings, result.model
+    kind = "exact" if settings["method"] == "exact" else "leaping"
+    say(
+        f"{model.name}: {settings['runs']:,} {kind} runs from t = {settings['times'][0]:g} to {settings['times'][-1]:g}, seed {settings['seed']}"
+    )
+    numbers(result.r0, result.type_reproduction_numbers, result.growth_rate, model.time_unit)
+    rows = [
+        (
+            c.name,
+            c.verdict,
+            number(c.theory),
+            f"{number(c.estimate)} ({number(c.interval[0])} to {number(c.interval[1])})",
+        )
+        for c in result.checks
+    ]
+    heading, *lines = table(
+        [("check", "verdict", "theory", f"runs ({percent(settings['interval_level'])} interval)"), *rows]
+    )
+    print(f"\n{heading}")
+    for line, one in zip(lines, result.checks, strict=True):
+        print(line)
+        say(f"[{one.quantity}] {one.explanation}", indent=4)
+    say()
+    for name, reason in result.skipped.items():
+        say(f"Left out, {name}: {reason}.")
+    for line in result.warnings:
+        say(f"Warning: {line}")
+    if model.notes:
+        say(f"Notes: {model.notes}")
+
+
+def dataset(result: Any, as_data: bool, out: object) -> None:
+    """A result as JSON; or as a short table of its means, thinned to a screen."""
+    from compartments.files.models import from_toml
+    from compartments.results import our_name
+
+    if as_data:
+        variables = {} if out else {name: variable.values for name, variable in result.variables.items()}
+        return as_json(
+            {
+                "attrs": result.attrs,
+                "dims": {name: v.dims for name, v in result.variables.items()},
+                **({"out": str(out)} if out else {"data": variables}),
+            }
+        )
+    model = from_toml(result.attrs["model"])
+    run, time = our_name(model, "run"), our_name(model, "time")
+    shown = result[
+        [
+            name
+            for name, v in result.data_vars.items()
+            if time in v.dims and not name.endswith(("_variance", "_quantile"))
+        ][:12]
+    ]
+    if run in result.dims:
+        swept = result[our_name(model, "event_count")].ndim > 1
+        say(
+            f"{model.name}: means of {result.sizes[run]:,} runs (method {result.attrs['method']}, seed {result.attrs['seed']})"
+        )
+        shown = shown.mean(run, skipna=False) if run in shown.dims else shown
+        shown = shown.isel({time: [-1]}) if swept and time in shown.dims else shown
+        if model.infected:
+            ended = result[our_name(model, "extinction_time")]
+            shown[our_name(model, "extinct")] = (
+                ended <= (shown[time] if time in shown.dims else ended)
+            ).mean(run)
+    if shown.data_vars and all(v.ndim for v in shown.data_vars.values()):
+        frame = shown.to_dataframe().reset_index()
+        every = -(-len(frame) // _MOST_ROWS)
+        frame = frame.iloc[sorted({*range(0, len(frame), every), len(frame) - 1})]
+        print("\n".join(table([list(frame.columns), *frame.itertuples(index=False)])))
+    say(f"Wrote {out}" if out else "Give --out FILE.nc or --out FILE.csv to keep the whole result.")
+
+
+def fit(result: Any) -> None:
+    rows = [
+        (name, value, "{:.6g} to {:.6g}".format(*result.intervals[name]))
+        for name, value in result.values.items()
+    ]
+    print("\n".join(table([("parameter", "estimate", "95% interval (approximate)"), *rows])))
+    say(
+        f"{result.likelihood}: log-likelihood {result.log_likelihood:.6g} on {len(result.observed)} counts, dispersion {result.dispersion:.4g}"
+    )
+    for note in result.notes:
+        say(f"Note: {note}.")
