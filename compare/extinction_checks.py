@@ -70,9 +70,8 @@ def fade_out(e: Evidence) -> Check:
     among = np.ones(e.runs, dtype=bool) if linear else e.took_off
     runs, gone = int(among.sum()), int((e.total[among, -1] == 0).sum())
     since = theory.start if linear else theory.times[np.argmax(theory.total >= e.take_off)]
-    since = (
-        since if linear or theory.trough is None else max(since, min(theory.peak[0], theory.trough.window[0]))
-    )
+    if theory.trough and not linear:
+        since = max(since, min(theory.peak[0], theory.trough.window[0]))
     branching = None
     with suppress(ModelError):
         lasting = survival_along(theory.model, theory.path, np.array([since, theory.end]), 1e-7)[:, 0]

@@ -7,6 +7,7 @@ import html
 import os
 import unicodedata
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NoReturn
@@ -149,6 +150,10 @@ class Model:
 
     def to_toml(self) -> str:
         """The text of a model file that loads as an equal model."""
+        return self._toml
+
+    @cached_property
+    def _toml(self) -> str:
         import tomli_w
 
         return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.to_dict()})

@@ -22,7 +22,7 @@ from compartments.schedule import schedule
 from compartments.system import System
 from compartments.timeline import Timeline, timeline
 from compartments.values import whole_counts
-from deterministic.linearisation import Linearisation, pulse_matrices, terms
+from deterministic.linearisation import Linearisation, Terms, pulse_matrices, terms
 from deterministic.ode import function
 from deterministic.solve import Path
 from deterministic.stepping import Stalled, steps, stretches
@@ -148,8 +148,22 @@ def _equations(system: System, held: bool) -> list[Node]:
                 lives, _any_of(size, chance * each) if burst.binomial else -apply("expm1", -size * each)
             )
         if lives is not p[own]:
-            slopes[j] = slopes[j] + rate * (p[own] - lives)
+            slopes[j] = slopes[j] + rate * (1 if held else _crowding(linear, number)) * (p[own] - lives)
     return slopes
+
+
+def _crowding(linear: Terms, number: int) -> Node:
+    """An event's true rate as a share of its linearised one, so that along a path the mean is the ODE."""
+    system = linear.system
+    types = [
+        (rate, graph.state(system.infected[j]))
+        for (event, j), rate in linear.per_individual.items()
+        if event == number
+    ]
+    linearised = graph.total(rate * count for rate, count in types)
+    return apply(
+        "where", apply("lt", 1e-60, linearised), apply("max", system.rates[number], 0) / linearised, 1
+    )
 
 
 class Backward:

@@ -26,7 +26,6 @@ from deterministic.orbit import Orbit
 
 # A direction this much flatter than the steepest is lost in the error of the solver.
 _FLAT = 3e-5
-_ORBIT_RTOL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def fit(
         The compartment, definition or event that is counted, or a mapping from columns to those. By
         default, columns are matched by name. An event is counted over the interval of each row.
     on, start
-        ``"transient"`` solves from the initial state at ``start``; ``"orbit"`` uses the periodic orbit.
+        ``"transient"`` solves from the initial state at ``start``; ``"orbit"`` uses the orbit of one period.
     likelihood
         ``"poisson"``, ``"negative-binomial"`` or ``"least-squares"``.
     bounds
@@ -159,7 +158,7 @@ class _Problem:
         first = np.clip(first, *limits)
         self.logged, self.unit = (limits[0] >= 0) & (first > 0), np.where(first == 0, 1, np.abs(first))
         self.first, (self.low, self.high) = self.encode(first), map(self.encode, limits)
-        self.orbit = Orbit(model.with_values(self.decode(self.first)), rtol=_ORBIT_RTOL) if on_orbit else None
+        self.on_orbit, self._orbits, self._rtol = on_orbit, list[tuple[Array, Orbit]](), 1e-9
         self._last = np.empty(0), np.empty(0)
         self.mean(self.first)  # a fault at the model's own values is for the user to see
 
@@ -180,10 +179,19 @@ class _Problem:
     def mean(self, point: Array) -> Array:
         if not np.array_equal(point, self._last[0]):
             model = self.model.with_values(self.decode(point))
-            if self.orbit:
-                self.orbit = Orbit(model, near=self.orbit, rtol=_ORBIT_RTOL)
-            self._last = point.copy(), predict(model, self.series, self.start, self.orbit)
+            self._last = (
+                point.copy(),
+                predict(model, self.series, self.start, self._orbit(model, point), self._rtol),
+            )
         return self._last[1]
+
+    def _orbit(self, model: Model, point: Array) -> Orbit | None:
+        """Followed from the nearest one known, which is far quicker than waiting for the ODE to settle."""
+        if not self.on_orbit:
+            return None
+        _, near = min(self._orbits, key=lambda pair: np.abs(pair[0] - point).max(), default=(None, None))
+        self._orbits.append((point.copy(), Orbit(model, near=near, rtol=self._rtol, shortest=True)))
+        return self._orbits[-1][1]
 
     def guesses(self, count: int) -> list[Array]:
         """The model's values, then Halton points within the bounds, or within a factor of 2.7 where there is none."""
@@ -215,6 +223,9 @@ class _Problem:
             here, moves = residuals(point), np.diag(np.where(point + 1e-4 < self.high, 1e-4, -1e-4))
             return np.column_stack([(residuals(point + move) - here) / move.sum() for move in moves])
 
+        if self.on_orbit:  # the orbit is led to the start in short steps
+            for between in np.linspace(self.first, point, 6)[1:-1]:
+                residuals(between)
         if residuals(point)[0] == 1e30:
             return -math.inf, point, size
         for _ in range(8):
@@ -230,6 +241,7 @@ class _Problem:
     def describe(self, best: float, point: Array, size: float, reached: list[float]) -> Fit:
         from scipy import stats
 
+        self._rtol = 1e-11  # so that the noise of the solver cannot pass for information
         mean, values = self.mean(point), self.decode(point)
         spread = np.sqrt(likelihoods.variance(self.likelihood, mean, size))
         spare = max(len(mean) - len(point), 1)
@@ -265,11 +277,8 @@ class _Problem:
         if len(reached) > 1 and reached[1] < best - 1:
             notes.append("only one start reached this optimum; more starts might find a better one")
         fitted = self.model.with_values(values)
-        if self.orbit and (reached_orbit := Orbit(fitted)).periods != self.orbit.periods:
-            notes.append(
-                f"the orbit fitted repeats every {self.orbit.periods} periods, but at these values "
-                f"the ODE settles on one that repeats every {reached_orbit.periods}"
-            )
+        if (orbit := self._orbit(fitted, point)) and not orbit.is_stable():
+            notes.append("the orbit fitted is unstable, so at these values the ODE does not settle on it")
         times = np.concatenate([one.times for one in self.series])
         intervals = {name: (lows[name], highs[name]) for name in self.names}
         dispersion = size if math.isfinite(size) else ratio

@@ -62,7 +62,7 @@ def fixed_point(
     state, last = guess.copy(), np.inf
     jacobian, scale, basis = like[1:] if like else (None, np.empty(0), np.empty(0))
     try:
-        for _ in range(30):
+        for _ in range(12 if like else 30):
             after = advance(state)[rows]
             if jacobian is None:
                 scale = np.maximum(np.abs(state[rows]), np.abs(after))

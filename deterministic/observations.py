@@ -17,8 +17,6 @@ from deterministic.ode import initial_state
 from deterministic.orbit import Orbit
 from deterministic.solve import counting_flow, sample
 
-_RTOL = 1e-9
-
 
 class Series(NamedTuple):
     """Observed counts of a compartment or a definition at times, or of an event over intervals."""
@@ -92,9 +90,7 @@ def read_series(
     return result
 
 
-def predict(
-    model: Model, series: list[Series], start: float, orbit: Orbit | None = None, rtol: float = _RTOL
-) -> Array:
+def predict(model: Model, series: list[Series], start: float, orbit: Orbit | None, rtol: float) -> Array:
     """The model's value for every row of every series, from ``start`` or on an orbit."""
     system, events = model._system, [one.target for one in series if one.is_event]
     wanted = [

@@ -67,10 +67,18 @@ def periodic_orbit(
 
 
 class Orbit:
-    """A periodic solution, held as its state at phase zero. ``near`` is one for similar parameters."""
+    """A periodic solution, held as its state at phase zero.
+
+    ``near`` is one for similar parameters, to be followed. ``shortest`` asks for a single cycle, stable or not.
+    """
 
     def __init__(
-        self, model: Model, multiple: int | None = None, near: Orbit | None = None, rtol: float = RTOL
+        self,
+        model: Model,
+        multiple: int | None = None,
+        near: Orbit | None = None,
+        rtol: float = RTOL,
+        shortest: bool = False,
     ) -> None:
         system = model._system
         self.model, self.cycle, self._rtol = model, cycle(model, "a periodic orbit", moves_only=False), rtol
@@ -80,10 +88,14 @@ class Orbit:
         per_cycle = round(self.cycle.period / model.period) if model.period and not self.cycle.constant else 1
         if multiple and multiple % max(per_cycle, 1):
             raise ModelError(f"multiple: the interventions repeat only every {per_cycle} periods")
-        if near and (found := self._continue(near)):
+        if near:
+            if not (found := self._continue(near)):
+                raise ModelError("the periodic orbit cannot be followed to these values")
             self.point, self.cycles = found, near.cycles
         else:
-            self.point, self.cycles = self._search(multiple and multiple // max(per_cycle, 1))
+            self.point, self.cycles = self._search(
+                1 if shortest else multiple and multiple // max(per_cycle, 1)
+            )
         self.periods, self.length = self.cycles * max(per_cycle, 1), self.cycles * self.cycle.period
 
     def _flow(self, state: Array, rtol: float, events: Sequence[str] = ()) -> Flow:
@@ -164,6 +176,10 @@ class Orbit:
             if self._gap(self._advance(found.state, fewer, self._rtol), found.state) < 1e-4:
                 return self._close(found.state, fewer) or found, fewer
         return found, cycles
+
+    def is_stable(self) -> bool:
+        """From a Jacobian of its own, as one that was followed may have kept its neighbour's."""
+        return abs((self._close(self.point.state, self.cycles) or self.point).multiplier) < 1 + 1e-4
 
     def sample(self, times: Array, events: Sequence[str] = ()) -> Array:
         """The state over (entry, time), then the running totals of ``events``."""

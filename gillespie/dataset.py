@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Array) -> xr.Dataset:
     """``grid`` gives the axes whose product is the plan's cells."""
-    import xarray as xr
-
     model = plan.model
     coords: dict[str, Any] = time_coordinate(model, plan.times)
     taken = {*coords, *model.parameters}
@@ -37,10 +35,11 @@ def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Ar
         return ours("start" if name == START else f"initial_{name}")
 
     (time,), run = coords, our_name(model, "run")
-    coords[run] = np.arange(plan.runs) + plan.first_run
+    coords[run] = run, np.arange(plan.runs) + plan.first_run
     taken.add(run)
     axes = {given(name): axis for name, axis in grid.items()}
-    coords |= axes | {given(name): (run, column) for name, column in plan.per_run.items()}
+    coords |= {name: (name, axis) for name, axis in axes.items()}
+    coords |= {given(name): (run, column) for name, column in plan.per_run.items()}
     cell_shape = tuple(map(len, grid.values()))
     rows = {"extinction_time": EXTINCTION_TIME, "event_count": EVENT_COUNT}
     rows |= {"stop_time": STOP_TIME} if plan.stop_when else {}
@@ -60,13 +59,30 @@ def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Ar
         data = {name: ((*axes, run, time), array) for name, array in arrays.items()}
     else:
         quantile = ours("quantile")
-        coords |= {quantile: (quantile, list(plan.quantiles), {"role": "quantile"})} if plan.quantiles else {}
+        coords |= (
+            {quantile: (quantile, np.array(plan.quantiles), {"role": "quantile"})} if plan.quantiles else {}
+        )
         for name, array in arrays.items():
             data[ours(f"{name}_mean")] = ((*axes, time), array[..., 0, :])
             data[ours(f"{name}_variance")] = ((*axes, time), array[..., 1, :])
             if plan.quantiles:
                 data[ours(f"{name}_quantile")] = ((*axes, quantile, time), array[..., 2:, :])
-    return xr.Dataset(data | per_run, coords, _attributes(plan))
+    return _assemble(data | per_run, coords, _attributes(plan))
+
+
+def _assemble(data: dict[str, Any], coords: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
+    """What ``xr.Dataset(data, coords, attrs)`` gives, without its import of Dask to see what the arrays are."""
+    import pandas as pd
+    import xarray as xr
+
+    variables, indexes = {}, {}
+    for name, (dimension, values, *extra) in coords.items():
+        variables[name] = xr.Variable((dimension,), values, *extra, fastpath=True)
+        if name == dimension:
+            indexes[name] = xr.indexes.PandasIndex(pd.Index(values), name)
+            variables |= indexes[name].create_variables({name: variables[name]})
+    arrays = {name: xr.Variable(*parts, fastpath=True) for name, parts in data.items()}
+    return xr.Dataset(arrays, xr.Coordinates(variables, indexes), attrs)
 
 
 def _attributes(plan: Plan) -> dict[str, Any]:

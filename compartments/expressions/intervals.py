@@ -6,7 +6,7 @@ the value might be unbounded; callers then take a narrower interval.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -33,8 +33,13 @@ class _Ends(NamedTuple):
         return apply("lower", self.a, self.b), apply("upper", self.a, self.b)
 
 
-def enclose(roots: Iterable[Node], ranges: Mapping[Node, tuple[Node, Node]]) -> list[tuple[Node, Node]]:
-    """Lower and upper bounds of ``roots`` while each node in ``ranges`` moves between its two ends."""
+def enclose(
+    roots: Iterable[Node], ranges: Mapping[Node, tuple[Node, Node]], nonnegative: Container[Node] = ()
+) -> list[tuple[Node, Node]]:
+    """Lower and upper bounds of ``roots`` while each node in ``ranges`` moves between its two ends.
+
+    Knowing which nodes are ``nonnegative`` saves sorting the ends of products.
+    """
     roots = list(roots)
     ends: dict[Node, _Ends] = {}
     for node in walk(roots, stop=ranges.__contains__):
@@ -45,6 +50,9 @@ def enclose(roots: Iterable[Node], ranges: Mapping[Node, tuple[Node, Node]]) -> 
             ends[node] = _Ends(value, value)
         elif node.op == "mul" and node.args[0] is node.args[1]:
             ends[node] = _Ends(*(size * size for size in _magnitude(*ends[node.args[0]].sort())))
+        elif node.op in ("mul", "scale") and ends[node.args[1]].point and node.args[1] in nonnegative:
+            x, y = (ends[arg] for arg in node.args)
+            ends[node] = _Ends(apply(node.op, x.a, y.a), apply(node.op, x.b, y.a), x.ordered)
         else:
             ends[node] = _rule(node.op, *(ends[arg] for arg in node.args))
     return [ends[root].sort() for root in roots]

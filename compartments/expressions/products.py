@@ -59,3 +59,14 @@ def vanishes(root: Node, zeros: set[Node]) -> bool:
         if found:
             zero.add(node)
     return root in zero
+
+
+def nonnegative(roots: Iterable[Node], given: Iterable[Node]) -> set[Node]:
+    """The nodes under ``roots`` whose form keeps them from being negative, if the ``given`` ones are not."""
+    found = set(given)
+    for node in walk(roots):
+        closed = node.op in ("add", "mul", "scale", "div", "sqrt", "min") and found.issuperset(node.args)
+        closed |= node.op == "where" and found.issuperset(node.args[1:])
+        if closed or node.boolean or (node.op == "literal" and node.value >= 0):
+            found.add(node)
+    return found

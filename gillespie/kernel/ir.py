@@ -1,6 +1,6 @@
 """A small writer of LLVM assembly, in which one formula serves one lane or a vector of lanes.
 
-No fast-math flag is ever set: a lane must compute the same bits whatever the width.
+No arithmetic is marked as fast-math: a lane must compute the same bits whatever the width.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class Value:
     def choose(self, yes: Any, no: Any) -> Value:
         """``yes`` in the lanes where this flag is set, ``no`` in the others."""
         yes = yes if isinstance(yes, Value) else self.function.constant(yes)
-        return self.function.emit(yes.kind, f"select {self}, {yes}, {yes.like(no)}")
+        return self.function.emit(yes.kind, f"select {self}, {yes}, {yes.like(no)}, !unpredictable !{{}}")
 
     def cast(self, kind: str) -> Value:
         """The same bits as another kind."""
@@ -83,6 +83,8 @@ class Function:
         self.lines = ["entry:"]
         self.declarations: set[str] = set()
         self.known: dict[Node, Value] = {}
+        self.unguarded: set[Node] = set()
+        """Products that may give NaN for infinity times zero, because the caller looks out for that."""
 
     def text(self) -> str:
         head = f"define double @{self.name}(ptr noalias %lane, i64 %which, ptr noalias %out) #0"
@@ -124,6 +126,27 @@ class Function:
         self.declarations.add(f"declare {kind} {name}({', '.join([kind] * len(args))})")
         return self.emit(REAL, f"call {kind} {name}({', '.join(map(str, args))})")
 
+    def bits(self, flags: Value) -> str:
+        """The name of an integer that has a bit for each lane."""
+        return self.emit(FLAG, f"bitcast {flags} to i{self.width}").name
+
+    def least(self, value: Value) -> str:
+        """The name of a double that is the least of the lanes."""
+        if self.width == 1:
+            return value.name
+        name = f"@llvm.vector.reduce.fmin.v{self.width}f64"
+        self.declarations.add(f"declare double {name}({self.type(REAL)})")
+        return self.emit(REAL, f"call nnan double {name}({value})").name
+
+    def spread(self, name: str) -> Value:
+        """One double in every lane."""
+        if self.width == 1:
+            return Value(self, REAL, name)
+        first = self.emit(REAL, f"insertelement {self.type(REAL)} poison, double {name}, i64 0")
+        return self.emit(
+            REAL, f"shufflevector {first}, {self.type(REAL)} poison, {self.type('i32')} zeroinitializer"
+        )
+
     def library(self, name: str, *args: Value) -> Value:
         """A function of the C library, called lane by lane."""
         self.declarations.add(f"declare double @{name}({', '.join([REAL] * len(args))}) #1")
@@ -161,7 +184,7 @@ class Function:
         if op == "div":
             return (a.flag | b.flag).choose(a / b, 0.0)
         if op == "scale":
-            return (a.flag & b.flag).choose(a * b, 0.0)
+            return a * b if node in self.unguarded else (a.flag & b.flag).choose(a * b, 0.0)
         if op == "neg":
             return self.emit(REAL, f"fneg {a}")
         if op in _COMPARISONS:

@@ -7,7 +7,7 @@ A *job* tells one thread what the model and the runs are. It does not change dur
 
 from enum import IntEnum
 
-LANES = 16
+LANES = 8
 
 
 def _fields(**kinds: str) -> dict[str, tuple[int, str]]:
@@ -19,7 +19,7 @@ LANE = _fields(
     bits="s0 s1 s2 s3",
     real="""
         live t probe end shift horizon stop next_output events budget extinction
-        cell_end width doubtful wait pick alert sure total least_rate leap
+        cell_end width doubtful suspect wait pick alert sure total least_rate leap
     """,
     whole="item output entry last_entry hits slivers",
 )

@@ -46,7 +46,7 @@ def platform() -> str:
     return repr((__version__, llvmlite.__version__, _processor(), llvm.get_process_triple()))
 
 
-def _object_code(assembly: str, entry: str | None = None) -> bytes:
+def object_code(assembly: str, entry: str | None = None) -> bytes:
     """Compile a module. Generated kernels are already tight; numba's loops need the optimiser."""
     machine, module = _machine(), llvm.parse_assembly(assembly)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
@@ -85,7 +85,7 @@ class Library:
 def kernel(assembly: str) -> Library:
     """A generated module, ready to call."""
     with _lock:
-        return Library(cached(platform() + assembly, lambda: _object_code(assembly)))
+        return Library(cached(platform() + assembly, lambda: object_code(assembly)))
 
 
 def loop(name: str) -> Callable[[int], None]:
@@ -122,8 +122,18 @@ def _compile_loop(name: str) -> bytes:
         "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path[1:])]),
     }
     command = [sys.executable, "-P", "-m", "gillespie.loops.export", name]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
-    if done.returncode:
-        raise SimulationError(f"numba could not compile the {name} engine: {done.stderr.strip()[-3000:]}")
-    entry, _, assembly = done.stdout.rpartition("ENTRY ")[2].partition("\n")
-    return _object_code(assembly, entry)
+    pipes: dict[str, Any] = {
+        "stdin": subprocess.DEVNULL,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+    }
+    with subprocess.Popen(command, env=environment, text=True, **pipes) as child:
+        try:
+            importlib.import_module("xarray")  # the result will need it, and this process would only wait
+            output, errors = child.communicate()
+        finally:
+            child.kill()
+    if child.returncode:
+        raise SimulationError(f"numba could not compile the {name} engine: {errors.strip()[-3000:]}")
+    entry, _, assembly = output.rpartition("ENTRY ")[2].partition("\n")
+    return object_code(assembly, entry)

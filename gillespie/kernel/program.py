@@ -11,12 +11,13 @@ import numpy as np
 from compartments.expressions import graph
 from compartments.expressions.graph import CONSTANT, ONE, TIME, ZERO, Node, apply
 from compartments.expressions.intervals import enclose
+from compartments.expressions.products import nonnegative
 from compartments.system import Burst, Event, System
 from compartments.timeline import time_ranges
 from gillespie.kernel import layout
 from gillespie.kernel.control import leap_control
 
-MOST_EVENTS_IN_LANES = 400
+MOST_EVENTS_IN_LANES = 250
 """Lanes compute every rate at every event. Past this many, updating only those touched is faster."""
 
 
@@ -71,7 +72,8 @@ class Program:
         cell = {
             part: (stored("bound", 2 * k), stored("bound", 2 * k + 1)) for k, part in enumerate(self.parts)
         }
-        self.limits = enclose(rates, cell)
+        self.counts = [graph.state(k) for k in range(len(self.system.compartments))]
+        self.limits = enclose(rates, cell, nonnegative(rates, self.counts))
         self.mean_rates: list[Node] = []
         self.control: list[Node] = []
         if self.leaping:
@@ -85,6 +87,17 @@ class Program:
         roots = [*self.values, *self.bounds, *(end for pair in self.limits for end in pair), *self.control]
         roots += [*self.mean_rates, *(node for nodes in self.thresholds for node in nodes)]
         self.constants = graph.largest_parts(roots, CONSTANT)
+        # Most lower bounds are a coefficient of the cell times counts, and only that can make them negative.
+        lows = [low for low, _ in self.limits]
+        coefficients = [
+            n
+            for n in graph.walk(lows, stop=lambda n: n.level == CONSTANT)
+            if n.op == "bound" or (n.level == CONSTANT and n.op != "literal")
+        ]
+        signed = nonnegative(lows, [*self.counts, *coefficients])
+        self.unsigned = [low not in signed for low in lows]
+        under_signed = set(graph.walk(low for low in lows if low in signed))
+        self.coefficients = [node for node in coefficients if node in under_signed]
         self._constant_rows = {node: self.first_row["constants"] + k for k, node in enumerate(self.constants)}
         self.rows = self.first_row["constants"] + len(self.constants)
 

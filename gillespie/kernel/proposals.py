@@ -8,6 +8,9 @@ proposal is left for `gillespie.loops.thinning.step`, which comes to the same re
 import math
 from functools import reduce
 
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
 from compartments.expressions import graph
 from compartments.expressions.graph import ZERO
 from gillespie.kernel import layout
@@ -20,6 +23,18 @@ _STREAM = [_ROW[f"s{k}"] for k in range(4)]
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 # Beyond this many, values do not fit in registers, and are better left in the lane between turns.
 _MOST_CARRIED = 48
+# A NaN that meets only these reaches the total, and raises the flag.
+_PASS_NAN = ("add", "sub", "mul", "scale", "neg")
+
+
+# -2 atanh(s)/s as a polynomial in s^2, for |s| up to (sqrt(2) - 1)/(sqrt(2) + 1); its error is under 1e-15.
+_SERIES = (
+    Polynomial(-2 / np.arange(1, 30, 2))
+    .convert(kind=Chebyshev, domain=[0, (3 - math.sqrt(8)) ** 2])
+    .truncate(7)
+    .convert(kind=Polynomial)
+    .coef.tolist()
+)
 
 
 def _uniform(bits: Value) -> Value:
@@ -28,16 +43,20 @@ def _uniform(bits: Value) -> Value:
 
 
 def _minus_log(u: Value) -> Value:
-    """With u = m 2^k and m near 1, log u = k log 2 + 2 atanh((m - 1)/(m + 1)). Good to the last digits."""
+    """With u = m 2^k and m near 1, log u = k log 2 + 2 atanh((m - 1)/(m + 1))."""
     f = u.function
     shifted = u.cast(BITS) + (_ONE - _ROOT_HALF)
     k = ((shifted >> 52) | _TWO_TO_52).cast(REAL) - (2.0**52 + 1023)
     m = ((shifted & (2**52 - 1)) + _ROOT_HALF).cast(REAL)
     s = (m - 1.0) / (m + 1.0)
-    square, series = s * s, f.constant(-2 / 19)
-    for odd in range(17, 0, -2):
-        series = f.intrinsic("fmuladd", series, square, f.constant(-2 / odd))
-    return f.intrinsic("fmuladd", k, f.constant(-math.log(2)), s * series)
+    terms, power = [f.constant(term) for term in _SERIES], s * s
+    while len(terms) > 1:  # Estrin's scheme, whose steps do not wait for one another
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [f.intrinsic("fmuladd", high, power, low) for low, high in pairs] + terms[
+            len(terms) // 2 * 2 :
+        ]
+        power = power * power
+    return f.intrinsic("fmuladd", s, terms[0], k * -math.log(2))
 
 
 def draws(stream: list[Value]) -> tuple[Value, Value, list[Value]]:
@@ -50,95 +69,128 @@ def draws(stream: list[Value]) -> tuple[Value, Value, list[Value]]:
 def proposal_loop(program: Program, name: str, width: int) -> Function:
     """The function that runs until a live lane is flagged, and returns the flags as bits."""
     f = Function(name, width, program.stride, program.row_of)
+    ends = [end for pair in program.limits for end in pair]
+    absorbing = [node for node in graph.walk(ends) if node.op not in _PASS_NAN]
+    f.unguarded = set(graph.walk(ends)) - set(graph.walk(absorbing))
     moving = sorted({k for change in program.changes for k in change} | {b.target for b in program.bursts})
-    extremes = [(k, slot) for slot, k in enumerate(program.system.infected) if k in moving]
-    rows = [*_STREAM, _ROW["t"], _ROW["events"], *(layout.STATE + k for k in moving)]
-    rows += [program.first_row[kind] + slot for _, slot in extremes for kind in ("least", "most")]
-    kinds = {row: BITS if row in _STREAM else REAL for row in rows}
-    carried = rows if len(rows) <= _MOST_CARRIED else rows[:6]
-    first = {row: f.load(row, kinds[row]) for row in carried}
+    rows = [*_STREAM, _ROW["t"], *(layout.STATE + k for k in moving)]
+    rows += [
+        program.first_row[kind] + slot
+        for slot in range(len(program.system.infected))
+        for kind in ("least", "most")
+    ]
+    carried = rows if len(rows) <= _MOST_CARRIED else rows[:5]
+
+    # Every turn is one event in every lane, so one counter serves them all.
+    live, events = f.load(_ROW["live"]).flag, f.load(_ROW["events"])
+    room = live.choose(f.load(_ROW["suspect"]).flag.choose(0.0, f.load(_ROW["budget"]) - events), math.inf)
+    turns, first = f.least(room), {row: f.load(row, BITS if row in _STREAM else REAL) for row in carried}
     f.write("br label %turn")
     f.write("turn:")
-    old = {
-        row: f.emit(kinds[row], f"phi {f.type(kinds[row])} [{value.name}, %entry], [%next{row}, %again]")
-        for row, value in first.items()
+    f.write("%done = phi double [0.0, %entry], [%more, %again]")
+    held = {
+        row: f.emit(v.kind, f"phi {f.type(v.kind)} [{v.name}, %entry], [%next{row}, %again]")
+        for row, v in first.items()
     }
-    old |= {row: f.load(row) for row in rows if row not in old}
-    f.known |= {graph.state(k): old[layout.STATE + k] for k in moving}
+    f.known |= {graph.state(k): held[layout.STATE + k] for k in moving if layout.STATE + k in held}
+    wait, uniform, stream = draws([held[row] for row in _STREAM])
+    held |= zip(_STREAM, stream, strict=True)
+    turn = _Turn(program, f, wait, uniform, held)
+    spent = f.emit(FLAG, f"fcmp oge double %done, {turns}").name
+    raised = f.emit(FLAG, f"icmp ne i{width} {f.bits(turn.flag & live)}, 0").name
+    f.write(f"br i1 {f.emit(FLAG, f'or i1 {raised}, {spent}').name}, label %leave, label %again")
 
-    wait, uniform, stream = draws([old[row] for row in _STREAM])
-    new = old | dict(zip(_STREAM, stream, strict=True))
-    flag = _propose(program, f, wait, uniform, new)
-    alert = f.constant(0, FLAG)
-    for number, watch in enumerate(program.watches):
-        if watch is not ZERO:
-            alert = alert | (f.compute([watch])[0].flag ^ f.load(program.first_row["seen"] + number).flag)
-    flag = flag | alert | (old[_ROW["events"]] >= f.load(_ROW["budget"]))
-    for k, slot in extremes:
-        count, least, most = (
-            new[layout.STATE + k],
-            *(program.first_row[kind] + slot for kind in ("least", "most")),
-        )
-        new[least], new[most] = (
-            (count < old[least]).choose(count, old[least]),
-            (old[most] < count).choose(count, old[most]),
-        )
-
-    raised = f.emit(FLAG, f"bitcast {flag & f.load(_ROW['live']).flag} to i{width}").name
-    f.write(f"br i1 {f.emit(FLAG, f'icmp ne i{width} {raised}, 0').name}, label %leave, label %again")
     f.write("again:")
-    for row in rows:
-        if row in carried:
-            f.write(f"%next{row} = bitcast {new[row]} to {f.type(kinds[row])}")
-        else:
-            f.store(row, new[row])
+    for row, value in (held | turn.outcome(None)).items():
+        f.write(f"%next{row} = bitcast {value} to {f.type(value.kind)}") if row in carried else f.store(
+            row, value
+        )
+    f.write("%more = fadd double %done, 1.0")
     f.write("br label %turn")
+
     f.write("leave:")
-    for row in rows:
-        f.store(row, new[row] if row in _STREAM else flag.choose(old[row], new[row]))
-    for field, value in (("wait", wait), ("pick", uniform), ("alert", alert)):
+    done = f.spread("%done")
+    flag = turn.flag | (done >= room)
+    for row, value in (held | turn.outcome(flag)).items():
+        f.store(row, value)
+    events = events + flag.choose(done, done + 1.0)
+    for field, value in (("wait", wait), ("pick", uniform), ("alert", turn.alert), ("events", events)):
         f.store(_ROW[field], value)
-    f.write(f"ret double {f.emit(REAL, f'uitofp i{width} {raised} to double').name}")
+    f.write(f"ret double {f.emit(REAL, f'uitofp i{width} {f.bits(flag & live)} to double').name}")
     return f
 
 
-def _propose(program: Program, f: Function, wait: Value, uniform: Value, rows: dict[int, Value]) -> Value:
-    """Put the outcome of one proposal in ``rows``, and return the flag of those that need more care."""
-    if not program.limits:
-        return f.constant(1, FLAG)
-    lows, sums, gaps = [], [], []
-    for low_node, high_node in program.limits:
-        low, high = (value.real for value in f.compute([low_node, high_node]))
-        sums.append(sums[-1] + low if sums else low)
-        lows.append(low)
-        gaps += [high - low] if high_node is not low_node else []
-    total = sums[-1] + reduce(Value.__add__, gaps) if gaps else sums[-1]
-    least = reduce(lambda a, b: (a < b).choose(a, b), lows)
-    pick = uniform * total
-    rows[_ROW["t"]] = arrival = rows[_ROW["t"]] + wait / total
-    rows[_ROW["events"]] = rows[_ROW["events"]] + 1.0
-    flag = ~((arrival < f.load(_ROW["stop"])) & (pick < sums[-1]) & (least >= total * -layout.RATE_ROUNDING))
-    earlier = f.constant(0, FLAG)
-    for number, event in enumerate(program.system.events):
-        reached = pick < sums[number]
-        chosen, earlier = reached & ~earlier, reached
-        amounts: dict[int, Value | float] = {
-            k: float(amount) for k, amount in program.changes[number].items()
-        }
-        if program.thresholds[number]:
-            # Where the point fell within the event's own share is a fresh uniform.
-            again = (pick - sums[number - 1] if number else pick) / lows[number]
-            passed = [again >= threshold.real for threshold in f.compute(program.thresholds[number])]
-            amounts[event.bursts[0].target] = reduce(
-                lambda size, k: passed[k].choose(k + 1.0, size),
-                range(len(passed) - 1),
-                f.constant(0.0),  # noqa: B023
+class _Turn:
+    """One proposal: first whether it needs more care (``flag``), and only then what it changes."""
+
+    def __init__(
+        self, program: Program, f: Function, wait: Value, uniform: Value, held: dict[int, Value]
+    ) -> None:
+        self.program, self.f, self.held = program, f, held
+        self.sums, lows, gaps = [f.constant(0.0)], [], []
+        for low_node, high_node in program.limits:
+            low, high = (value.real for value in f.compute([low_node, high_node]))
+            self.sums.append(self.sums[-1] + low if lows else low)
+            lows.append(low)
+            gaps += [high - low] if high_node is not low_node else []
+        total = self.sums[-1] + reduce(Value.__add__, gaps) if gaps else self.sums[-1]
+        self.pick, self.arrival = uniform * total, held[_ROW["t"]] + wait / total
+        self.flag = ~((self.arrival < f.load(_ROW["stop"])) & (self.pick < self.sums[-1]))
+        if unsigned := [low for low, unsure in zip(lows, program.unsigned, strict=True) if unsure]:
+            self.flag |= reduce(_lesser, unsigned) < total * -layout.RATE_ROUNDING
+        self.alert = f.constant(0, FLAG)
+        for number, watch in enumerate(program.watches):
+            if watch is not ZERO:
+                self.alert |= f.compute([watch])[0].flag ^ f.load(program.first_row["seen"] + number).flag
+        self.flag |= self.alert
+        self.bursts: dict[int, Value] = {}
+        for number, event in enumerate(program.system.events):
+            trouble = [f.compute([graph.state(k)])[0] < -event.change[k] for k in event.unguarded]
+            if program.thresholds[number]:
+                trouble.append(self._draw_burst(number, lows[number]))
+            elif event.bursts:
+                trouble.append(f.constant(1, FLAG))
+            if trouble:
+                chosen = (self.pick < self.sums[number + 1]) & ~(self.pick < self.sums[number])
+                self.flag |= chosen & reduce(Value.__or__, trouble)
+
+    def _draw_burst(self, number: int, share: Value) -> Value:
+        """Note the size of an event's burst, and return whether it is beyond the thresholds."""
+        # Where the point fell within the event's own share is a fresh uniform.
+        again, size = (self.pick - self.sums[number]) / share, self.f.constant(0.0)
+        *thresholds, last = (value.real for value in self.f.compute(self.program.thresholds[number]))
+        for k, threshold in enumerate(thresholds):
+            size = (again >= threshold).choose(k + 1.0, size)
+        self.bursts[number] = size
+        return again >= last
+
+    def outcome(self, excluded: Value | None) -> dict[int, Value]:
+        """The rows that the event changes, by number. The ``excluded`` lanes stay as they are."""
+        program, f, time = self.program, self.f, _ROW["t"]
+        pick = self.pick if excluded is None else excluded.choose(math.inf, self.pick)
+        rows = {time: self.arrival if excluded is None else excluded.choose(self.held[time], self.arrival)}
+
+        def now(row: int) -> Value:
+            return rows.get(row) or self.held.get(row) or f.load(row)
+
+        earlier = f.constant(0, FLAG)
+        for number, event in enumerate(program.system.events):
+            reached = pick < self.sums[number + 1]
+            chosen, earlier = reached & ~earlier, reached
+            amounts: dict[int, Value | int] = dict(program.changes[number])
+            amounts |= {event.bursts[0].target: self.bursts[number]} if number in self.bursts else {}
+            for k, amount in amounts.items():
+                count = now(layout.STATE + k)
+                rows[layout.STATE + k] = chosen.choose(count + amount, count)
+        for slot, k in enumerate(program.system.infected):
+            count, least, most = (
+                now(layout.STATE + k),
+                *(program.first_row[kind] + slot for kind in ("least", "most")),
             )
-            flag = flag | (chosen & passed[-1])
-        elif event.bursts:
-            flag = flag | chosen
-        for k, amount in amounts.items():
-            rows[layout.STATE + k] = chosen.choose(rows[layout.STATE + k] + amount, rows[layout.STATE + k])
-    for k in sorted({k for event in program.system.events for k in event.unguarded}):
-        flag = flag | (rows[layout.STATE + k] < 0.0)
-    return flag
+            rows[least], highest = _lesser(count, now(least)), now(most)
+            rows[most] = (highest < count).choose(count, highest)
+        return rows
+
+
+def _lesser(a: Value, b: Value) -> Value:
+    return (a < b).choose(a, b)

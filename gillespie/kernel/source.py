@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from compartments.expressions.graph import Node
 from gillespie.kernel import layout
-from gillespie.kernel.ir import Function, module
+from gillespie.kernel.ir import FLAG, Function, module
 from gillespie.kernel.program import Program
 from gillespie.kernel.proposals import proposal_loop
 
@@ -40,10 +40,17 @@ def _outputs(program: Program, name: str, nodes: Sequence[Node]) -> Function:
 
 
 def _bound(program: Program) -> Function:
-    """Bounds each part that depends on time alone, over the cell in the lane's low and high rows."""
+    """Bounds each part that depends on time alone, over the cell in the lane's low and high rows.
+
+    The lane is marked as suspect if a coefficient is negative, and the vector loop then leaves it alone.
+    """
     f = _scalar(program, "bound")
     for index, value in enumerate(f.compute(program.bounds)):
         f.store(program.first_row["bound"] + index, value)
+    suspect = f.constant(0, FLAG)
+    for value in f.compute(program.coefficients):
+        suspect = suspect | (value.real < 0.0)
+    f.store(layout.LANE["suspect"][0], suspect)
     f.write("ret double 0.0")
     return f
 

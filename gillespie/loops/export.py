@@ -2,17 +2,20 @@
 
 import gc
 import importlib
+import os
 import sys
 
 
 def main(name: str) -> None:
     gc.disable()  # a third of numba's time would go to the collector
+    sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it, for linear algebra that no loop uses
     from gillespie.loops.records import JOB
 
     loop = importlib.import_module(f"gillespie.loops.{name}").work
     loop.compile((JOB,))
     print("ENTRY", loop.overloads[(JOB,)].fndesc.mangled_name)
-    print(loop.overloads[(JOB,)].library.get_llvm_str())
+    print(loop.overloads[(JOB,)].library.get_llvm_str(), flush=True)
+    os._exit(0)  # nothing here needs tearing down
 
 
 if __name__ == "__main__":

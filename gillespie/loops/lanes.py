@@ -1,4 +1,4 @@
-"""The exact engine for most models: sixteen runs side by side, each lane refilled as its run ends."""
+"""The exact engine for most models: eight runs side by side, each lane refilled as its run ends."""
 
 from gillespie.kernel.layout import LANES
 from gillespie.loops.cells import open_cell
@@ -8,7 +8,7 @@ from gillespie.loops.state import renew_budget
 from gillespie.loops.thinning import step
 
 # With this few runs left, a turn of the whole vector costs more than a turn of each.
-_FEW = 2
+_FEW = 1
 
 
 @compiled

@@ -40,7 +40,9 @@ _KINDS = {
     ),
 }
 
-compiled: Any = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+compiled: Any = numba.njit(
+    error_model="numpy", _nrt=False, no_rewrites=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 class Record(types.Type):

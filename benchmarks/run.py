@@ -1,0 +1,53 @@
+"""Run the benchmarks that are named, or all, and print each ratio beside its target."""
+
+import importlib.metadata
+import os
+import sys
+
+import ensembles
+import exact
+
+BENCHMARKS = [
+    *(
+        exact.sir,
+        exact.plague,
+        exact.introductions,
+        exact.single,
+        exact.patches,
+        exact.threads,
+        exact.floor,
+        exact.growth,
+    ),
+    *(ensembles.leaping, ensembles.plague_leaping, ensembles.summaries, ensembles.start_up, ensembles.r0),
+]
+
+
+def main(names: list[str]) -> int:
+    known = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    if set(names) - set(known):
+        raise SystemExit(f"choose from: {' '.join(known)}")
+    os.environ["PATH"] = (
+        os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
+    )  # GillesPy2 looks for scons there
+    print(
+        ", ".join(
+            f"{name} {importlib.metadata.version(name)}"
+            for name in ("episeason", "numba", "rebop", "libroadrunner", "gillespy2")
+        )
+    )
+    missed = 0
+    for name in names or known:
+        for row in known[name]():
+            goal = ""
+            if row.target is not None:
+                met = row.ratio <= row.target if row.ceiling else row.ratio >= row.target
+                goal, missed = (
+                    f"{'<=' if row.ceiling else '>='} {row.target:g} {'met' if met else 'MISSED'}",
+                    missed + (not met),
+                )
+            print(f"{row.label:52}{row.ratio:7.2f}  {goal:14}{row.detail}", flush=True)
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
