@@ -14,9 +14,7 @@ CONSTANT = es.load("sir").with_values(eps=0, i0=100)
 
 def leaping() -> Iterator[Row]:
     def ours(N: float) -> Any:
-        return es.simulate(CONSTANT.with_values(N=N), [0, 1, 2], 1000, seed=1, method="tau", threads=1)["R"][
-            :, -1
-        ]
+        return es.simulate(CONSTANT.with_values(N=N), [0, 1, 2], 1000, seed=1, method="tau", threads=1)["R"][:, -1]
 
     peer = peers.gillespy_sir(10**8, 100, leaping=True)
     (mine, sizes), (theirs, their_sizes), (small, _), (large, _) = race(
@@ -28,27 +26,17 @@ def leaping() -> Iterator[Row]:
     detail = f"{mine:.3f} against {20 * theirs:.1f} ms a run; final size {size:.5f} against {their_size:.5f}"
     yield Row("leaping, N = 1e8 / GillesPy2", 20 * theirs / mine, 50, detail)
     yield Row(
-        "cost of leaping, N = 1e9 / 1e6",
-        large / small,
-        3,
-        f"{large:.3f} against {small:.3f} ms a run",
-        ceiling=True,
+        "cost of leaping, N = 1e9 / 1e6", large / small, 3, f"{large:.3f} against {small:.3f} ms a run", ceiling=True
     )
 
 
 def plague_leaping() -> Iterator[Row]:
     model = es.load("bombay-plague")
-    sides = (
-        lambda m=m: es.simulate(model, range(7, 133), 256, seed=1, method=m, threads=1)
-        for m in ("tau", "exact")
-    )
+    sides = (lambda m=m: es.simulate(model, range(7, 133), 256, seed=1, method=m, threads=1) for m in ("tau", "exact"))
     (leap, leapt), (exact, runs) = race(*sides, rounds=1)
     require_same(leapt["D"][:, -1], runs["D"][:, -1], "deaths")
     yield Row(
-        "ten plague years, leaping / exact",
-        exact / leap,
-        4,
-        f"{leap / 0.256:.1f} against {exact / 0.256:.1f} ms a run",
+        "ten plague years, leaping / exact", exact / leap, 4, f"{leap / 0.256:.1f} against {exact / 0.256:.1f} ms a run"
     )
 
 
@@ -67,18 +55,10 @@ def summaries() -> Iterator[Row]:
     fewer = min(float(python(_SUMMARY.format(10**5)).split()[0]) for _ in range(2))
     seconds, kilobytes = min(tuple(map(float, python(_SUMMARY.format(10**6)).split())) for _ in range(2))
     yield Row(
-        "memory of a million summarised runs / 500 MB",
-        kilobytes / 500e3,
-        1,
-        f"{kilobytes / 1e3:.0f} MB",
-        ceiling=True,
+        "memory of a million summarised runs / 500 MB", kilobytes / 500e3, 1, f"{kilobytes / 1e3:.0f} MB", ceiling=True
     )
     yield Row(
-        "time of a million runs / 100,000",
-        seconds / fewer,
-        11,
-        f"{seconds:.2f} against {fewer:.2f} s",
-        ceiling=True,
+        "time of a million runs / 100,000", seconds / fewer, 11, f"{seconds:.2f} against {fewer:.2f} s", ceiling=True
     )
 
 

@@ -55,7 +55,9 @@ def plague() -> Iterator[Row]:
         lambda: es.simulate(model, np.linspace(4, 16, 13), 256, seed=1, threads=1), lambda: peer(4)
     )
     require_same(result["D"][:, -1], deaths, "deaths in a year")
-    detail = f"{1e3 * ours / 256:.2f} against {1e3 * theirs / 4:.0f} ms a run; {_per_event(ours, result):.2f} ns an event"
+    detail = (
+        f"{1e3 * ours / 256:.2f} against {1e3 * theirs / 4:.0f} ms a run; {_per_event(ours, result):.2f} ns an event"
+    )
     yield Row("a year of plague / libRoadRunner", theirs / 4 / (ours / 256), wide_or_narrow(60, 30), detail)
 
 
@@ -63,9 +65,7 @@ def introductions() -> Iterator[Row]:
     model, loop, runs = SIR.with_values(i0=1), peers.numba_introductions(), 1_000_000
     options = {"seed": 1, "threads": 1, "keep": [], "stop_at_extinction": True, "stop_when": "I >= 100"}
     (ours, result), (theirs, reached) = race(
-        lambda: es.simulate(model, [0, 3], runs, **options),
-        lambda: loop(runs, 1e5, 104.0, 52.0, 0.5),
-        rounds=2,
+        lambda: es.simulate(model, [0, 3], runs, **options), lambda: loop(runs, 1e5, 104.0, 52.0, 0.5), rounds=2
     )
     require_same(result["I_max"] >= 100, reached, "share reaching 100")
     yield Row(
@@ -86,25 +86,18 @@ def patches() -> Iterator[Row]:
     model = ring(50, 10_000)
     (ours, result), *modes = race(
         lambda: es.simulate(model, [0, 2], 32, seed=1, threads=1),
-        *(
-            lambda sparse=sparse: peers.rebop_patches(50, 10_000, 20, 5.0, 2, sparse)
-            for sparse in (True, False)
-        ),
+        *(lambda sparse=sparse: peers.rebop_patches(50, 10_000, 20, 5.0, 2, sparse) for sparse in (True, False)),
         rounds=2,
     )
     theirs, finals = min(modes, key=lambda mode: mode[0])
     twin = es.simulate(model.with_values(eps=0), [0, 2], 32, seed=1)
     require_same(sum(twin[f"R_{k}"][:, -1] for k in range(50)), finals, "final size")
     ours, theirs = _per_event(ours, result), 1e9 * theirs / 2 / float(twin["event_count"].mean())
-    yield Row(
-        "50 patches / rebop's faster mode", theirs / ours, 2, f"{ours:.1f} against {theirs:.0f} ns an event"
-    )
+    yield Row("50 patches / rebop's faster mode", theirs / ours, 2, f"{ours:.1f} against {theirs:.0f} ns an event")
 
 
 def threads() -> Iterator[Row]:
-    (one, first), (two, second) = race(
-        *(lambda n=n: es.simulate(SIR, [0, 2], 4096, seed=1, threads=n) for n in (1, 2))
-    )
+    (one, first), (two, second) = race(*(lambda n=n: es.simulate(SIR, [0, 2], 4096, seed=1, threads=n) for n in (1, 2)))
     if not first.equals(second):
         raise SystemExit("one thread and two gave different runs")
     yield Row("two threads / one", one / two, 1.9, f"{two:.2f} against {one:.2f} s")
@@ -117,8 +110,7 @@ def floor() -> Iterator[Row]:
     first = [f.load(row, kind) for row, kind in enumerate([ir.BITS] * 4 + [ir.REAL])]
     f.write("br label %turn\nturn:\n  %left = phi i64 [%which, %entry], [%fewer, %turn]")
     *stream, total = (
-        f.emit(v.kind, f"phi {f.type(v.kind)} [{v.name}, %entry], [%next{k}, %turn]")
-        for k, v in enumerate(first)
+        f.emit(v.kind, f"phi {f.type(v.kind)} [{v.name}, %entry], [%next{k}, %turn]") for k, v in enumerate(first)
     )
     wait, uniform, stream = proposals.draws(stream)
     for k, value in enumerate(results := [*stream, total + (wait + uniform)]):
@@ -129,23 +121,16 @@ def floor() -> Iterator[Row]:
     f.store(4, results[4])
     f.write("ret double 0.0")
     library = native.kernel(ir.module([f]))
-    draw = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)(
-        library.address("draws")
-    )
+    draw = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)(library.address("draws"))
     memory = np.random.default_rng(1).random(5 * layout.LANES)
     (ours, result), (least, _) = race(
-        lambda: es.simulate(SIR, [0, 2], 512, seed=1, threads=1),
-        lambda: draw(memory.ctypes.data, turns, None),
+        lambda: es.simulate(SIR, [0, 2], 512, seed=1, threads=1), lambda: draw(memory.ctypes.data, turns, None)
     )
     if abs(memory[4 * layout.LANES :].mean() / (4 * turns) - 1.5) > 0.01:
         raise SystemExit("the floor did not draw an exponential and a uniform")
     ours, least = _per_event(ours, result), 1e9 * least / (turns * layout.LANES)
     yield Row(
-        "cost of an SIR event / its two draws",
-        ours / least,
-        2,
-        f"{ours:.2f} against {least:.2f} ns",
-        ceiling=True,
+        "cost of an SIR event / its two draws", ours / least, 2, f"{ours:.2f} against {least:.2f} ns", ceiling=True
     )
 
 

@@ -82,10 +82,7 @@ def _sink(e: Evidence) -> str:
 def threshold(e: Evidence) -> Check:
     e.require_outbreaks()
     model, start, sink = e.model, e.times[0], _sink(e)
-    (theory, end), bounds = (
-        outcome(e.theory.model, start, sink),
-        final_size_bounds(e.theory.model, start, sink),
-    )
+    (theory, end), bounds = (outcome(e.theory.model, start, sink), final_size_bounds(e.theory.model, start, sink))
     runs = simulate(model, [start, start + 2 * (end - start)], keep=[sink], **e.options)
     took_off = sum(runs[our_name(model, f"{name}_max")].values for name in model.infected) >= e.take_off
     if e.theory.peak[1] < 20:  # no outbreak to tell from the rest
@@ -105,7 +102,9 @@ def threshold(e: Evidence) -> Check:
     }[result]
     if broken:
         why = "by dying out between waves" if e.theory.trough or e.theory.dips() else "by dying out early"
-        bound = f"{percent(broken / len(sizes))} break the threshold theorem's lower bound of {number(bounds.lower)}, {why}"
+        bound = (
+            f"{percent(broken / len(sizes))} break the threshold theorem's lower bound of {number(bounds.lower)}, {why}"
+        )
     elif bounds.lower:
         bound = f"none breaks the threshold theorem's lower bound of {number(bounds.lower)}"
     else:

@@ -39,9 +39,7 @@ def date(model: Model, time: float) -> str:
 class Evidence:
     """``alpha`` is the chance of a false ``differs`` that each check may take."""
 
-    def __init__(
-        self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]
-    ) -> None:
+    def __init__(self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]) -> None:
         self.model, self.alpha, self.options, self.runs = model, alpha, options, options["runs"]
         self.theory = theory = Theory(assumed, times[0], times[-1])
         self.observed = {
@@ -56,13 +54,11 @@ class Evidence:
         if model.infected:
             first, last, _ = theory.wave
             grid.append(
-                np.clip(
-                    np.linspace(1.5 * first - 0.5 * last, 1.5 * last - 0.5 * first, 81), times[0], times[-1]
-                )
+                np.clip(np.linspace(1.5 * first - 0.5 * last, 1.5 * last - 0.5 * first, 81), times[0], times[-1])
             )
             try:
                 self.growth = theory.early_growth(self.runs)
-                grid.append([self.growth[0]])
+                grid.append(np.array(self.growth[:1]))
             except ModelError as error:
                 self.growth = error
         self.times = np.unique(np.concatenate(grid))
@@ -126,9 +122,7 @@ class Evidence:
         bias = 0.01 * ode if isinstance(self._noise, Exception) else np.abs(self._noise[1][rows].sum(axis=0))
         # Where the leading term passes through zero, the next ones remain.
         if not self.theory.is_linear:
-            bias = np.maximum(
-                bias, ode * np.maximum.accumulate(np.minimum(bias / np.maximum(ode, 1), 0.05)) ** 2 * 10
-            )
+            bias = np.maximum(bias, ode * np.maximum.accumulate(np.minimum(bias / np.maximum(ode, 1), 0.05)) ** 2 * 10)
         return np.minimum(2 * bias, 0.1 * ode) + (1e-6 + self.leaping_error) * ode
 
     @property

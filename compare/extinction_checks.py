@@ -21,9 +21,7 @@ from compare.verdicts import (
 from compartments.errors import ModelError
 from deterministic.branching import all_die, require_no_import, survival_along
 
-LINEAR = (
-    "the rates are linear, so the ODE is exactly the mean of the runs, and says nothing of their extremes"
-)
+LINEAR = "the rates are linear, so the ODE is exactly the mean of the runs, and says nothing of their extremes"
 
 
 def establishment(e: Evidence) -> Check:
@@ -31,9 +29,7 @@ def establishment(e: Evidence) -> Check:
     if first == 0:
         raise NotApplicable("nobody is infected at the start")
     if height < max(20, 2 * first) or e.take_off <= first:
-        raise NotApplicable(
-            "the ODE does not rise far above the initial infected, so there is no take-off to count"
-        )
+        raise NotApplicable("the ODE does not rise far above the initial infected, so there is no take-off to count")
     taken, pending = int(e.took_off.sum()), int((~e.took_off & (e.total[:, -1] > 0)).sum())
     # A run that is still small at the end could go either way.
     interval = share_interval(taken, e.runs, e.alpha)[0], share_interval(taken + pending, e.runs, e.alpha)[1]
@@ -44,11 +40,19 @@ def establishment(e: Evidence) -> Check:
     opening = f"{percent(taken / e.runs)} of introductions take off"
     sentence = {
         AGREES: f"{opening}, as the branching process says; the ODE always does.",
-        DIFFERS: f"{opening}, more than the branching process says: one good season can make an outbreak of a line that would not last."
-        if interval[0] > theory
-        else f"{opening}, fewer than the branching process says: the infected are not few for long enough to be independent.",
-        INCONCLUSIVE: f"{opening}, but "
-        + (f"{pending} runs are undecided at the end." if pending > 0.05 * e.runs else f"{MORE_RUNS}."),
+        DIFFERS: (
+            f"{opening}, more than the branching process says: one good season can make an outbreak of a line that"
+            " would not last."
+            if interval[0] > theory
+            else (
+                f"{opening}, fewer than the branching process says: the infected are not few for long enough to be"
+                " independent."
+            )
+        ),
+        INCONCLUSIVE: (
+            f"{opening}, but "
+            + (f"{pending} runs are undecided at the end." if pending > 0.05 * e.runs else f"{MORE_RUNS}.")
+        ),
     }[result]
     details = {"take_off": e.take_off, "undecided": pending}
     return Check(
@@ -81,18 +85,19 @@ def fade_out(e: Evidence) -> Check:
     by_branching = branching is not None and (linear or (ending and theory.trough is None))
     expected = branching if by_branching and branching is not None else float(ending and theory.total[-1] < 1)
     interval = share_interval(gone, runs, e.alpha)
-    result = verdict(
-        expected, interval, 1e-6 if linear else 0.01 + 0.4 * expected * (1 - expected), 0.1, runs
+    result = verdict(expected, interval, 1e-6 if linear else 0.01 + 0.4 * expected * (1 - expected), 0.1, runs)
+    opening = (
+        f"{percent(gone / runs)} of the {runs:,} {'runs' if linear else 'runs that took off'} have died out by the end"
     )
-    opening = f"{percent(gone / runs)} of the {runs:,} {'runs' if linear else 'runs that took off'} have died out by the end"
     if result == INCONCLUSIVE:
         sentence = f"{opening}, but {MORE_RUNS}"
     elif by_branching or expected:
-        sentence = (
-            f"{opening}, {'as' if result == AGREES else 'which is not what'} the decline of the ODE implies"
-        )
+        sentence = f"{opening}, {'as' if result == AGREES else 'which is not what'} the decline of the ODE implies"
     else:
-        sentence = f"{opening}, {'so the ODE is right that the infection persists' if result == AGREES else 'whereas the ODE never does'}"
+        sentence = (
+            f"{opening},"
+            f" {'so the ODE is right that the infection persists' if result == AGREES else 'whereas the ODE never does'}"
+        )
         if result == DIFFERS and branching is not None:
             sentence += f"; the branching approximation along the ODE gives {percent(branching)}"
     details = {"runs": runs, "branching_approximation": branching}
@@ -126,7 +131,10 @@ def trough(e: Evidence) -> Check:
     reach += f", and {percent(np.mean(fewest == 0))} reach zero" if (fewest == 0).any() else ""
     sentence = {
         AGREES: f"The typical run sinks about as low as the ODE; {reach}.",
-        DIFFERS: f"Chance matters in the trough, and the typical run {'sinks below' if median < low.depth else 'stays above'} the ODE; {reach}.",
+        DIFFERS: (
+            "Chance matters in the trough, and the typical run"
+            f" {'sinks below' if median < low.depth else 'stays above'} the ODE; {reach}."
+        ),
         INCONCLUSIVE: f"The trough varies too much for these runs to tell; {reach}.",
     }[result]
     details = {

@@ -6,6 +6,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,34 +29,23 @@ def report_figures(report: Report) -> dict[str, Figure]:
 
 def _overview(report: Report) -> Figure:
     model, runs, ode = report.model, report.runs, report.ode
-    panels: list[tuple[str, Callable[[Axes], object]]] = []
+    panels: list[tuple[str, Callable[..., Axes]]] = []
     if model.infected:
         lead = max(model.infected, key=lambda name: float(ode[name].max()))
         panels += [
-            ("All runs against the ODE", lambda ax: plots.plot_ensemble(runs, ode, lead, ax=ax)),
-            (
-                "The troughs, on a log scale",
-                lambda ax: plots.plot_ensemble(runs, ode, lead, log=True, surviving=True, ax=ax),
-            ),
-            ("Extinction", lambda ax: plots.plot_survival(runs, ax)),
+            ("All runs against the ODE", partial(plots.plot_ensemble, runs, ode, lead)),
+            ("The troughs, on a log scale", partial(plots.plot_ensemble, runs, ode, lead, log=True, surviving=True)),
+            ("Extinction", partial(plots.plot_survival, runs)),
         ]
     for name in [] if model.infected else list(model.compartments)[:4]:
-        panels.append(
-            ("Runs against the ODE", lambda ax, name=name: plots.plot_ensemble(runs, ode, name, ax=ax))
-        )  # type: ignore[misc]
-    for name in [
-        name for name, entry in model.observed.items() if event_variable(model, entry["event"]) in runs
-    ][:1]:
-        panels.append(
-            ("Observations over the model", lambda ax, name=name: plots.plot_observed(runs, ode, name, ax))
-        )  # type: ignore[misc]
+        panels.append(("Runs against the ODE", partial(plots.plot_ensemble, runs, ode, name)))
+    for name in [name for name, entry in model.observed.items() if event_variable(model, entry["event"]) in runs][:1]:
+        panels.append(("Observations over the model", partial(plots.plot_observed, runs, ode, name)))
     columns = 2 if len(panels) == 4 else len(panels)
     rows = len(panels) // columns
-    figure = Figure(
-        figsize=(max(7, 12 if columns > 2 else 5.8 * columns), 3.7 * rows + 0.8), layout="constrained"
-    )
+    figure = Figure(figsize=(max(7, 12 if columns > 2 else 5.8 * columns), 3.7 * rows + 0.8), layout="constrained")
     for (title, draw), ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
-        draw(ax)
+        draw(ax=ax)
         ax.set_title(title, loc="left", fontsize="medium")
     kind = "exact" if report.settings["method"] == "exact" else "leaping"
     figure.suptitle(f"{model.name[:80]}: {report.settings['runs']:,} {kind} runs", parse_math=False)
@@ -73,10 +63,7 @@ def _final_sizes(report: Report) -> Figure:
     ax.axvline(found.theory, color=plots.BLACK, linestyle="--", label="ODE")
     if found.details["lower_bound"]:
         ax.axvline(
-            found.details["lower_bound"],
-            color=plots.VERMILION,
-            linestyle=":",
-            label="threshold theorem's lower bound",
+            found.details["lower_bound"], color=plots.VERMILION, linestyle=":", label="threshold theorem's lower bound"
         )
     plots.finish(ax, f"{found.quantity}, count", "outbreaks of at most this size (%)", "Final sizes")
     return figure

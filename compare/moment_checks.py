@@ -47,16 +47,12 @@ def _decide(curves: list[Curve], widest: float, runs: int) -> tuple[Curve, int, 
     if not curves:
         raise NotApplicable("the counts stay too small for their moments to be estimated")
     excesses = [np.maximum(c.low - c.theory, c.theory - c.high) - c.allowance for c in curves]
-    curve, excess = max(
-        zip(curves, excesses, strict=True), key=lambda pair: pair[1].max() / pair[0].theory.max()
-    )
+    curve, excess = max(zip(curves, excesses, strict=True), key=lambda pair: pair[1].max() / pair[0].theory.max())
     k = int(excess.argmax() if excess.max() > 0 else curve.theory.argmax())
     return (
         curve,
         k,
-        verdict(
-            curve.theory[k], (curve.low[k], curve.high[k]), curve.allowance[k], widest * curve.theory[k], runs
-        ),
+        verdict(curve.theory[k], (curve.low[k], curve.high[k]), curve.allowance[k], widest * curve.theory[k], runs),
     )
 
 
@@ -77,9 +73,7 @@ def mean(e: Evidence) -> Check:
         places = _places(np.maximum(ode, values.mean(axis=0)) * max(e.runs, 100) >= 100)
         alpha = e.alpha / max(len(places), 1) / len(e.tracked)
         estimates = mean_interval(values[:, places], alpha, _least_variance(e, rows)[places])
-        curves.append(
-            Curve(name, places, np.maximum(ode[places], 1e-300), e.mean_allowance(rows)[places], *estimates)
-        )
+        curves.append(Curve(name, places, np.maximum(ode[places], 1e-300), e.mean_allowance(rows)[places], *estimates))
     curve, k, result = _decide(curves, 0.15, e.runs)
     place, ode, estimate = curve.places[k], curve.theory[k], curve.estimate[k]
     details = {"time": e.times[place], "times_compared": len(curve.places)}
@@ -96,21 +90,17 @@ def mean(e: Evidence) -> Check:
             "surviving": {"estimate": surviving, "interval": interval, "verdict": own},
         }
         if result == DIFFERS and estimate < ode and 1 - alive.mean() > 0.25 * (1 - estimate / ode):
-            sentence = f"Extinction is the reason: {percent(1 - alive.mean())} of runs have died out by then, which the ODE cannot do"
+            sentence = (
+                f"Extinction is the reason: {percent(1 - alive.mean())} of runs have died out by then, which the ODE"
+                " cannot do"
+            )
         if not alive.all():
             sentence += f"; the surviving runs average {number(surviving)} ({own})"
     elif e.model.infected and result == DIFFERS:
         sentence = "Extinction is the reason: every run has died out by then, which the ODE cannot do"
     quantity = f"mean {curve.name}, {date(e.model, e.times[place])}"
     return Check(
-        "mean",
-        quantity,
-        ode,
-        estimate,
-        (max(curve.low[k], 0), curve.high[k]),
-        result,
-        sentence + ".",
-        details,
+        "mean", quantity, ode, estimate, (max(curve.low[k], 0), curve.high[k]), result, sentence + ".", details
     )
 
 
@@ -132,7 +122,10 @@ def spread(e: Evidence) -> Check:
     curve, k, result = _decide(curves, 0.35, e.runs)
     sentence = {
         AGREES: f"The runs scatter as the linear-noise approximation says at all {len(curve.places)} times compared.",
-        DIFFERS: "The runs do not scatter as the linear-noise approximation says; it holds only while they stay near the ODE.",
+        DIFFERS: (
+            "The runs do not scatter as the linear-noise approximation says; it holds only while they stay near the"
+            " ODE."
+        ),
         INCONCLUSIVE: f"The scatter shows no difference from the linear-noise approximation, but {MORE_RUNS}.",
     }[result]
     time = e.times[curve.places[k]]
@@ -163,12 +156,5 @@ def growth(e: Evidence) -> Check:
     sentence = f"{opening}; over whole periods its rate is the Floquet exponent, {number(floquet)}."
     quantity = f"growth rate up to {date(e.model, time)}"
     return Check(
-        "growth",
-        quantity,
-        theory,
-        estimate,
-        (low, high),
-        result,
-        sentence,
-        {"time": time, "floquet_rate": floquet},
+        "growth", quantity, theory, estimate, (low, high), result, sentence, {"time": time, "floquet_rate": floquet}
     )

@@ -34,8 +34,7 @@ def _list(lines: list[str]) -> str:
 def _checks(report: Report) -> str:
     level = percent(report.settings["interval_level"])
     head = "".join(
-        _tag("th", title)
-        for title in ("check", "quantity", "theory", f"runs ({level} interval)", "verdict", "why")
+        _tag("th", title) for title in ("check", "quantity", "theory", f"runs ({level} interval)", "verdict", "why")
     )
     rows = [
         _tag("td", one.name)
@@ -57,7 +56,10 @@ def _repeat(report: Report) -> str:
         if settings[name] is not None
     ]
     options += [f"theory=es.from_toml({settings['theory']!r})"] if "theory" in settings else []
-    return f'import episeason as es\n\ntimes = {settings["times"]!r}\nreport = es.compare(es.load("model.toml"), times, {", ".join(options)})'
+    return (
+        f'import episeason as es\n\ntimes = {settings["times"]!r}\nreport = es.compare(es.load("model.toml"), times,'
+        f" {', '.join(options)})"
+    )
 
 
 def body(report: Report, images: dict[str, bytes]) -> str:
@@ -87,15 +89,13 @@ def body(report: Report, images: dict[str, bytes]) -> str:
     parts.append(
         _tag(
             "p",
-            f"If the theory is right, the chance of any “differs” is at most about {percent(report.settings['false_alarm'])}.",
+            "If the theory is right, the chance of any “differs” is at most about"
+            f" {percent(report.settings['false_alarm'])}.",
             "note",
         )
     )
     if report.skipped:
-        parts += [
-            _tag("h3", "Left out"),
-            _list([f"{name}: {reason}" for name, reason in report.skipped.items()]),
-        ]
+        parts += [_tag("h3", "Left out"), _list([f"{name}: {reason}" for name, reason in report.skipped.items()])]
     parts += [_tag("h2", "The model"), model._repr_html_(), _tag("h2", "How to repeat this")]
     parts += [
         _tag("p", f"With episeason {__version__}, and the file below saved as model.toml:"),
@@ -107,5 +107,8 @@ def body(report: Report, images: dict[str, bytes]) -> str:
 
 def page(report: Report, images: dict[str, bytes]) -> str:
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    head += f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">{_tag("title", report.model.name)}<style>{_STYLE}</style>'
+    head += (
+        '<meta http-equiv="Content-Security-Policy"'
+        f' content="{_POLICY}">{_tag("title", report.model.name)}<style>{_STYLE}</style>'
+    )
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body(report, images)}\n</body></html>\n'

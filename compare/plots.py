@@ -87,9 +87,7 @@ def plot_ensemble(
     """
     model, times = _read(runs)
     drawable = [str(name) for name, variable in runs.data_vars.items() if variable.ndim == 2]
-    name = check.choice(
-        compartment or next(iter([*model.infected, *drawable])), "compartment", drawable, "compartment"
-    )
+    name = check.choice(compartment or next(iter([*model.infected, *drawable])), "compartment", drawable, "compartment")
     ax, (x, x_label), values = axes(ax), time_axis(model, times), runs[name].values
     _bands(
         ax,
@@ -98,9 +96,7 @@ def plot_ensemble(
         "surviving runs" if surviving else "runs",
     )
     if not log:
-        ax.plot(
-            x, values.mean(axis=0), color=VERMILION, linewidth=1.3, linestyle="-.", label="mean of all runs"
-        )
+        ax.plot(x, values.mean(axis=0), color=VERMILION, linewidth=1.3, linestyle="-.", label="mean of all runs")
     if ode is not None:
         ax.plot(
             time_axis(model, ode[our_name(model, "time")])[0],
@@ -130,11 +126,7 @@ def plot_survival(runs: xr.Dataset, ax: Axes | None = None) -> Axes:
     steps = np.concatenate([times[:1], ended[~np.isnan(ended)], times[-1:]])
     ax, (x, x_label) = axes(ax), time_axis(model, steps)
     ax.step(
-        x,
-        100 * (1 - np.searchsorted(ended, steps, side="right") / len(ended)),
-        where="post",
-        color=BLUE,
-        label="runs",
+        x, 100 * (1 - np.searchsorted(ended, steps, side="right") / len(ended)), where="post", color=BLUE, label="runs"
     )
     ax.axhline(100, color=BLACK, linestyle="--", linewidth=1.1, label="ODE")
     ax.set_ylim(0, 104)
@@ -149,19 +141,12 @@ def plot_observed(
     entry = model.observed[
         check.choice(name or next(iter(model.observed), ""), "name", model.observed, "observed series")
     ]
-    variable, starts, ends = (
-        event_variable(model, entry["event"]),
-        np.array(entry["starts"]),
-        np.array(entry["ends"]),
-    )
+    variable, starts, ends = (event_variable(model, entry["event"]), np.array(entry["starts"]), np.array(entry["ends"]))
 
     def counted(result: xr.Dataset) -> Array:
         if variable not in result:
             raise ModelError(f"the result must count the event: give count=[{entry['event']!r}]")
-        times, totals = (
-            result[our_name(model, "time")].values,
-            np.atleast_2d(result[variable].values).cumsum(axis=1),
-        )
+        times, totals = (result[our_name(model, "time")].values, np.atleast_2d(result[variable].values).cumsum(axis=1))
         return np.array([np.interp(ends, times, row) - np.interp(starts, times, row) for row in totals])
 
     ax, (x, x_label) = axes(ax), time_axis(model, (starts + ends) / 2)

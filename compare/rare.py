@@ -33,9 +33,7 @@ def split_runs(plan: Plan, repeats: int, threads: int | None) -> Extinctions:
     for importer in model._system.importers[:1]:
         warn(f"runs stop at the first extinction, though {importer} could bring the infection back")
     path = ode_path(model, start, until)
-    stages = np.clip(
-        math.ceil((until - start) * _slowest_exit(plan, path) / _TURNOVER), _FEWEST_STAGES, _MOST_STAGES
-    )
+    stages = np.clip(math.ceil((until - start) * _slowest_exit(plan, path) / _TURNOVER), _FEWEST_STAGES, _MOST_STAGES)
     times = np.linspace(start, until, stages + 1)
     try:
         worth = -np.log1p(-np.minimum(survival_along(model, path, times, 1e-6), 1 - 1e-9))
@@ -52,7 +50,7 @@ def split_runs(plan: Plan, repeats: int, threads: int | None) -> Extinctions:
 
 def _slowest_exit(plan: Plan, path: Path) -> float:
     """The least, over the infected types, of the mean rate at which one individual leaves its type."""
-    system, times = plan.model._system, np.linspace(*plan.times, 50)
+    system, times = plan.model._system, np.linspace(plan.times[0], plan.times[-1], 50)
     leaving = [
         (j, rate)
         for (number, j), rate in terms(system, False).per_individual.items()
@@ -66,4 +64,4 @@ def _slowest_exit(plan: Plan, path: Path) -> float:
         if leaving
         else np.zeros(1)
     )
-    return float(min(totals[totals > 0].min(initial=1e12), 1e12)) if totals.any() else 0.0
+    return float(totals[totals > 0].min(initial=1e12)) if totals.any() else 0.0

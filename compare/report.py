@@ -72,7 +72,8 @@ class Report:
         """The report in a few sentences."""
         lines = (
             [
-                f"R0 is {self.r0:.4g}, so in a large population the infection {'can spread' if self.r0 > 1 else 'dies out in the long run'}."
+                f"R0 is {self.r0:.4g}, so in a large population the infection"
+                f" {'can spread' if self.r0 > 1 else 'dies out in the long run'}."
             ]
             if self.r0 is not None
             else []
@@ -89,14 +90,8 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """All but the runs, as data that JSON can hold."""
         data = {key: value for key, value in vars(self).items() if key not in ("model", "runs", "ode")}
-        data |= {
-            "checks": [one.to_dict() for one in self.checks],
-            "findings": self.findings,
-            "notes": self.model.notes,
-        }
-        return plain(
-            {"model": self.model.name, **data, "version": __version__, "format_version": FORMAT_VERSION}
-        )
+        data |= {"checks": [one.to_dict() for one in self.checks], "findings": self.findings, "notes": self.model.notes}
+        return plain({"model": self.model.name, **data, "version": __version__, "format_version": FORMAT_VERSION})
 
     def figures(self) -> dict[str, Figure]:
         """The report's figures by name: ``overview``, and ``final-sizes`` for a closed epidemic."""
@@ -123,9 +118,7 @@ class Report:
             f"{c.name:14}{c.verdict:13}theory {number(c.theory)}, runs {number(c.estimate)}: {c.explanation}"
             for c in self.checks
         ]
-        return "\n".join(
-            [f"<Report on {self.model.name!r}, {self.settings['runs']:,} runs>", *rows, *self.warnings]
-        )
+        return "\n".join([f"<Report on {self.model.name!r}, {self.settings['runs']:,} runs>", *rows, *self.warnings])
 
     def _repr_html_(self) -> str:
         from compare.figures import png
@@ -177,9 +170,7 @@ def compare(
     checks, skipped = [], {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ModelWarning)
-        evidence = Evidence(
-            model, assumed, times, alpha, settings | {"threads": threads, "executor": executor}
-        )
+        evidence = Evidence(model, assumed, times, alpha, settings | {"threads": threads, "executor": executor})
         for name, make in CHECKS.items():
             try:
                 checks.append(make(evidence))
@@ -188,10 +179,7 @@ def compare(
         numbers = reproduction_numbers(assumed, skipped)
         counted = sorted({entry["event"] for entry in evidence.observed.values()})
         ode = solve(
-            evidence.theory.model,
-            evidence.times,
-            count=[name for name in counted if name in assumed.events],
-            rtol=1e-8,
+            evidence.theory.model, evidence.times, count=[name for name in counted if name in assumed.events], rtol=1e-8
         )
     cautions = _dip_warnings(evidence) + list(
         dict.fromkeys(str(w.message) for w in caught if w.category is ModelWarning)

@@ -81,12 +81,11 @@ class Risk:
     def __repr__(self) -> str:
         by = f"Extinction by {date(self.model, self.until)}"
         if not self.extinctions:
-            lines = [
-                f"{by}: none seen, so the risk is below {self.upper_bound:.2g} (the end of a 95% interval)."
-            ]
+            lines = [f"{by}: none seen, so the risk is below {self.upper_bound:.2g} (the end of a 95% interval)."]
         else:
             lines = [
-                f"{by}: {number(self.probability)} (95% interval {number(self.interval[0])} to {number(self.interval[1])})."
+                f"{by}: {number(self.probability)} (95% interval {number(self.interval[0])} to"
+                f" {number(self.interval[1])})."
             ]
         if self.season and self.model.period:
             whole = self.until - self.start >= self.model.period
@@ -114,12 +113,7 @@ class Risk:
         settings = {key: value for key, value in self.curves.attrs.items() if key != "model"}
         curves = {name: variable.values for name, variable in self.curves.variables.items()}
         return plain(
-            {
-                **{name: getattr(self, name) for name in names},
-                "summary": repr(self),
-                **settings,
-                "curves": curves,
-            }
+            {**{name: getattr(self, name) for name in names}, "summary": repr(self), **settings, "curves": curves}
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -193,9 +187,7 @@ def extinction_risk(
         if executor is not None:
             raise ModelError('executor: method="splitting" runs on this machine alone')
         plan = Plan(model, np.array([start, until]), runs, seed, (), **leap_options(engine, tolerance, None))
-        seen = split_runs(
-            plan, check.whole(repeats, "repeats", 2), threads and check.whole(threads, "threads", 1)
-        )
+        seen = split_runs(plan, check.whole(repeats, "repeats", 2), threads and check.whole(threads, "threads", 1))
     else:
         options = {"method": method, "tolerance": tolerance, "threads": threads, "executor": executor}
         ensemble = simulate(model, [start, until], runs, seed, keep=[], stop_at_extinction=True, **options)
@@ -209,14 +201,7 @@ def extinction_risk(
     if splitting and len(seen.times) and high > 2.5 * probability:
         warn("the repeats of the splitting differ widely, so its interval is unreliable; raise runs")
     return Risk(
-        probability,
-        (low, high),
-        len(seen.times),
-        branching_risk(model, start, until),
-        start,
-        until,
-        model,
-        curves,
+        probability, (low, high), len(seen.times), branching_risk(model, start, until), start, until, model, curves
     )
 
 
@@ -239,9 +224,7 @@ def branching_risk(model: Model, start: float, until: float) -> float | None:
     return None
 
 
-def _curves(
-    model: Model, start: float, until: float, seen: Extinctions, runs: int, repeats: int
-) -> xr.Dataset:
+def _curves(model: Model, start: float, until: float, seen: Extinctions, runs: int, repeats: int) -> xr.Dataset:
     import xarray as xr
     from scipy.special import stdtrit
 

@@ -51,9 +51,7 @@ class Study:
         return self._draw(self, ax)
 
 
-def _table(
-    model: Model, axis: str, values: Any, rows: Sequence[dict[str, float]], **settings: Any
-) -> xr.Dataset:
+def _table(model: Model, axis: str, values: Any, rows: Sequence[dict[str, float]], **settings: Any) -> xr.Dataset:
     import xarray as xr
 
     columns = {name: (axis, np.array([row[name] for row in rows], dtype=float)) for name in rows[0]}
@@ -78,9 +76,7 @@ def _scaler(model: Model, parameter: Names) -> tuple[str, float, Callable[[float
     )
 
 
-def _each(
-    label: str, values: Array, make: Callable[[int, float], dict[str, float]]
-) -> list[dict[str, float]]:
+def _each(label: str, values: Array, make: Callable[[int, float], dict[str, float]]) -> list[dict[str, float]]:
     rows = []
     with progress_bar(label, len(values)) as report:
         for k, value in enumerate(values.tolist()):
@@ -96,9 +92,7 @@ def _outbreak_size(model: Model) -> float:
     safe = math.log(1e-3) / math.log1p(-min(hardest, 0.5)) if hardest > 0 else math.inf
     first = sum(model.initial[name] for name in model.infected)
     return math.ceil(
-        max(
-            min(2 * safe, max(0.02 * sum(model.initial.values()), 20), 1e4 if hardest > 0 else 1e3), 2 * first
-        )
+        max(min(2 * safe, max(0.02 * sum(model.initial.values()), 20), 1e4 if hardest > 0 else 1e3), 2 * first)
     )
 
 
@@ -118,9 +112,7 @@ def _outbreaks(
         stop_when=condition,
         **options,
     )
-    dead, stopped = (
-        ~np.isnan(result[our_name(model, name)].values) for name in ("extinction_time", "stop_time")
-    )
+    dead, stopped = (~np.isnan(result[our_name(model, name)].values) for name in ("extinction_time", "stop_time"))
     taken = int((stopped & ~dead).sum())
     return {
         "simulated": taken / runs,
@@ -151,24 +143,19 @@ def outbreak_by_date(
     array([0.448, 0.129])
     """
     require_infected(model, "the chance of an outbreak")
-    starts = (
-        np.arange(12) / 12 * (model.period or 1) if starts is None else check.increasing(starts, "starts")
-    )
+    starts = np.arange(12) / 12 * (model.period or 1) if starts is None else check.increasing(starts, "starts")
     branching, seed = 1 - introduction_failure(model, starts), choose_seed(seed)
     size = _outbreak_size(model) if size is None else check.positive(size, "size")
     runs = check.whole(runs, "runs", 1)
     rows = _each(
-        "Introducing",
-        starts,
-        lambda k, start: _outbreaks(model, start, size, runs, k * runs, options | {"seed": seed}),
+        "Introducing", starts, lambda k, start: _outbreaks(model, start, size, runs, k * runs, options | {"seed": seed})
     )
-    data = _table(model, "start", starts, rows, seed=seed, size=size, runs=runs).assign(
-        branching=("start", branching)
-    )
+    data = _table(model, "start", starts, rows, seed=seed, size=size, runs=runs).assign(branching=("start", branching))
     best, worst = (int(pick(data["simulated"].values)) for pick in (np.argmax, np.argmin))
     finding = (
-        f"The chance of reaching {number(size)} infected is highest from t = {starts[best]:.3g} ({percent(rows[best]['simulated'])}) "
-        f"and lowest from t = {starts[worst]:.3g} ({percent(rows[worst]['simulated'])})."
+        f"The chance of reaching {number(size)} infected is highest from t = {starts[best]:.3g}"
+        f" ({percent(rows[best]['simulated'])}) and lowest from t = {starts[worst]:.3g}"
+        f" ({percent(rows[worst]['simulated'])})."
     )
     return Study(finding, data, study_plots.by_date)
 
@@ -200,28 +187,14 @@ def threshold_scan(
     (name, _, scaled), values = _scaler(model, parameter), check.increasing(values, "values")
     start, seed, runs = start_time(model, start), choose_seed(seed), check.whole(runs, "runs", 1)
     numbers = np.array([r0(scaled(value)) for value in values])
-    size = (
-        max(_outbreak_size(scaled(value)) for value in values)
-        if size is None
-        else check.positive(size, "size")
-    )
+    size = max(_outbreak_size(scaled(value)) for value in values) if size is None else check.positive(size, "size")
 
     def point(k: int, value: float) -> dict[str, float]:
-        theory = {
-            "r0": numbers[k],
-            "branching": 1 - introduction_failure(scaled(value), np.array([start]))[0],
-        }
+        theory = {"r0": numbers[k], "branching": 1 - introduction_failure(scaled(value), np.array([start]))[0]}
         return theory | _outbreaks(scaled(value), start, size, runs, k * runs, options | {"seed": seed})
 
     data = _table(
-        model,
-        "value",
-        values,
-        _each("Scanning", values, point),
-        seed=seed,
-        size=size,
-        runs=runs,
-        parameter=name,
+        model, "value", values, _each("Scanning", values, point), seed=seed, size=size, runs=runs, parameter=name
     )
     crossings = np.flatnonzero(np.diff(numbers > 1))
     critical = (
@@ -232,13 +205,14 @@ def threshold_scan(
     finding = f"R0 does not cross 1 over these values of {name}."
     if critical is not None:
         below, above = (percent(data["simulated"].values[side].max()) for side in (numbers <= 1, numbers > 1))
-        finding = f"R0 is 1 at {name} = {critical:.4g}. At most {below} of runs reach {number(size)} infected below that, and up to {above} above."
+        finding = (
+            f"R0 is 1 at {name} = {critical:.4g}. At most {below} of runs reach {number(size)} infected below that, and"
+            f" up to {above} above."
+        )
     return Study(finding, data, study_plots.threshold, critical)
 
 
-def _risk_row(
-    model: Model, until: float | None, start: float | None, options: dict[str, Any]
-) -> dict[str, float]:
+def _risk_row(model: Model, until: float | None, start: float | None, options: dict[str, Any]) -> dict[str, float]:
     risk = extinction_risk(model, until, start, **options)
     return {
         "risk": risk.probability,
@@ -249,13 +223,7 @@ def _risk_row(
 
 
 def risk_by_trough(
-    model: Model,
-    parameter: Names,
-    values: Any,
-    *,
-    method: str = "splitting",
-    seed: int | None = None,
-    **options: Any,
+    model: Model, parameter: Names, values: Any, *, method: str = "splitting", seed: int | None = None, **options: Any
 ) -> Study:
     """The risk of extinction over one repeat of the periodic orbit, against the orbit's fewest infected.
 
@@ -270,11 +238,7 @@ def risk_by_trough(
     array([ 8., 17.])
     """
     require_infected(model, "the risk of extinction")
-    (name, _, scaled), values, seed = (
-        _scaler(model, parameter),
-        check.increasing(values, "values"),
-        choose_seed(seed),
-    )
+    (name, _, scaled), values, seed = (_scaler(model, parameter), check.increasing(values, "values"), choose_seed(seed))
 
     def point(k: int, value: float) -> dict[str, float]:
         orbit = Orbit(scaled(value))
@@ -292,13 +256,12 @@ def risk_by_trough(
 
     rows = _each("Risks", values, point)
     first, last = (
-        f"{number(row['risk']) if row['risk'] else 'below ' + number(row['high'])} at a minimum of {number(row['minimum'])}"
+        f"{number(row['risk']) if row['risk'] else 'below ' + number(row['high'])} at a minimum of"
+        f" {number(row['minimum'])}"
         for row in (rows[0], rows[-1])
     )
     data = _table(model, "value", values, rows, seed=seed, parameter=name, method=method)
-    return Study(
-        f"The risk per repeat of the orbit goes from {first} to {last}.", data, study_plots.by_trough
-    )
+    return Study(f"The risk per repeat of the orbit goes from {first} to {last}.", data, study_plots.by_trough)
 
 
 def critical_size(
@@ -325,14 +288,12 @@ def critical_size(
     True
     """
     (name, size, scaled), seed = _scaler(model, parameter), choose_seed(seed)
-    risk, rows = check.proportion(risk, "risk"), {}
+    risk, rows = check.proportion(risk, "risk"), dict[float, dict[str, float]]()
 
     def measure(size: float) -> float:
         size = float(round(size)) if size >= 10 else size  # so that counts stay whole
         if size not in rows:
-            rows[size] = _risk_row(
-                scaled(size), until, start, options | {"method": method, "seed": seed + len(rows)}
-            )
+            rows[size] = _risk_row(scaled(size), until, start, options | {"method": method, "seed": seed + len(rows)})
         return size
 
     size = measure(check.positive(size, name))
@@ -341,7 +302,8 @@ def critical_size(
         size = other
         if len(rows) > 16:
             raise ModelError(
-                f"parameter: the risk is still {rows[size]['risk']:.3g} at {name} = {size:g}; does it set the population's size?"
+                f"parameter: the risk is still {rows[size]['risk']:.3g} at {name} = {size:g}; does it set the"
+                " population's size?"
             )
     small, large = sorted((size, other))
     for _ in range(3):
@@ -360,7 +322,10 @@ def critical_size(
         method=method,
         risk=risk,
     )
-    finding = f"The risk is {risk:g} at {name} = {number(value)} (95% interval {number(interval[0])} to {number(interval[1])})."
+    finding = (
+        f"The risk is {risk:g} at {name} = {number(value)} (95% interval {number(interval[0])} to"
+        f" {number(interval[1])})."
+    )
     return Study(finding, data, study_plots.critical, value, interval)
 
 
@@ -372,8 +337,7 @@ def _crossing(
     rows: dict[float, dict[str, float]], risk: float, small: float, large: float
 ) -> tuple[float, tuple[float, float]]:
     near = sorted(
-        (size for size, row in rows.items() if 0 < row["risk"] < 1),
-        key=lambda size: abs(2 * size - small - large),
+        (size for size, row in rows.items() if 0 < row["risk"] < 1), key=lambda size: abs(2 * size - small - large)
     )[:4]
     if len(near) < 3:
         raise ModelError(
@@ -427,17 +391,14 @@ def convergence(
         return {"error": np.mean(errors), "standard_error": np.std(errors, ddof=1) / math.sqrt(runs)}
 
     data = _table(model, "value", values, _each("Sizes", values, point), seed=seed, parameter=name, runs=runs)
-    x, y, weights = (
-        np.log(values),
-        np.log(data["error"].values),
-        (data["error"] / data["standard_error"]).values,
-    )
+    x, y, weights = (np.log(values), np.log(data["error"].values), (data["error"] / data["standard_error"]).values)
     line, covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
     half = 1.96 * math.sqrt(
         covariance[0, 0] * max(1, np.square((np.polyval(line, x) - y) * weights).sum() / max(len(x) - 2, 1))
     )
     data["fitted"] = ("value", np.exp(np.polyval(line, x)))
-    finding = f"The distance from the ODE goes as {name} to the power {line[0]:.2f} (95% interval {line[0] - half:.2f} to {line[0] + half:.2f}); theory gives -0.5."
-    return Study(
-        finding, data, study_plots.convergence, float(line[0]), (float(line[0] - half), float(line[0] + half))
+    finding = (
+        f"The distance from the ODE goes as {name} to the power {line[0]:.2f} (95% interval {line[0] - half:.2f} to"
+        f" {line[0] + half:.2f}); theory gives -0.5."
     )
+    return Study(finding, data, study_plots.convergence, float(line[0]), (float(line[0] - half), float(line[0] + half)))

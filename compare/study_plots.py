@@ -57,9 +57,7 @@ def threshold(study: Study, ax: Axes | None) -> Axes:
 def by_trough(study: Study, ax: Axes | None) -> Axes:
     ax = _points(study, ax, "minimum", "risk", "branching approximation")
     ax.set_yscale("log")
-    return finish(
-        ax, "fewest infected on the ODE's orbit (count)", "risk of extinction per repeat of the orbit"
-    )
+    return finish(ax, "fewest infected on the ODE's orbit (count)", "risk of extinction per repeat of the orbit")
 
 
 def critical(study: Study, ax: Axes | None) -> Axes:

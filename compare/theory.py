@@ -36,9 +36,7 @@ def with_whole_counts(model: Model) -> Model:
 
 
 def ode_path(model: Model, start: float, end: float) -> Path:
-    return Path(
-        Flow(model._system, model._parameters, start, initial_state(model, start), rtol=1e-9).until(end)
-    )
+    return Path(Flow(model._system, model._parameters, start, initial_state(model, start), rtol=1e-9).until(end))
 
 
 class Theory:
@@ -57,15 +55,12 @@ class Theory:
         """Whether the ODE is exactly the mean of the runs, and the linear-noise variance exact."""
         system = self.model._system
         if system.interventions and any(
-            e.when is not None or any(a.value.level & graph.STATE for a in e.actions)
-            for e in system.interventions
+            e.when is not None or any(a.value.level & graph.STATE for a in e.actions) for e in system.interventions
         ):
             return False
         slopes = gradients(system.rates, [graph.state(k) for k in range(len(system.compartments))])
         nodes = [node for row in slopes for node in row.values()]
-        nodes += [
-            node for event in system.events for burst in event.bursts for node in (burst.size, burst.chance)
-        ]
+        nodes += [node for event in system.events for burst in event.bursts for node in (burst.size, burst.chance)]
         nodes += [node for node in graph.walk(system.rates) if node.op in (*graph.COMPARISONS, "floor")]
         return not graph.reads(nodes, "state")
 
@@ -118,9 +113,7 @@ class Theory:
     def noise(self, times: Array) -> tuple[Array, Array]:
         """The covariance over (time, entry, entry), and the mean's bias of order 1/N over (entry, time)."""
         if self.model._system.size > _MOST_FOR_NOISE:
-            raise ModelError(
-                f"the linear-noise approximation is left out above {_MOST_FOR_NOISE} compartments"
-            )
+            raise ModelError(f"the linear-noise approximation is left out above {_MOST_FOR_NOISE} compartments")
         return moments(self.model, times, initial_state(self.model, self.start), 1e-6)[1:]
 
     def early_growth(self, runs: int) -> tuple[float, float]:
@@ -129,23 +122,17 @@ class Theory:
         system, terms = linear.system, linear.terms
         drift = list(terms.background[1])
         for k in self.infected:
-            drift[k] = graph.total(
-                rate * graph.state(self.infected[j]) for j, rate in terms.flows_into(k).items()
-            )
+            drift[k] = graph.total(rate * graph.state(self.infected[j]) for j, rate in terms.flows_into(k).items())
         state = linear.state_at(np.atleast_1d(linear.cycle.fold(self.start)))[:, 0].copy()
         state[self.infected] = initial_state(self.model, self.start)[self.infected]
         latest = None
         for step in Flow(system, self.model._parameters, self.start, state, drift, rtol=1e-8).until(self.end):
-            total, actual = (
-                values[self.infected].sum() for values in (step(step.start), self.path.at(step.start))
-            )
+            total, actual = (values[self.infected].sum() for values in (step(step.start), self.path.at(step.start)))
             if abs(total - actual) > 0.01 * total or (total * runs < 100 and total < self.total[0] / 2):
                 break
             latest = step.start, float(total)
         if latest is None or not (latest[1] > 0 and self.total[0] > 0) or latest[0] <= self.start:
             raise ModelError("the runs do not start near the disease-free state with somebody infected")
-        if abs(np.log(latest[1] / self.total[0])) < 0.2 and latest[0] - self.start < 0.1 * (
-            self.end - self.start
-        ):
+        if abs(np.log(latest[1] / self.total[0])) < 0.2 and latest[0] - self.start < 0.1 * (self.end - self.start):
             raise ModelError("the infected are too many from the start for the linearised system to hold")
         return latest

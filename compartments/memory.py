@@ -20,6 +20,4 @@ def require_memory(needed: float, advice: str) -> None:
         with suppress(OSError, ValueError):
             free = min(free, int(Path(path).read_text()) - psutil.Process().memory_info().rss)
     if needed > 0.9 * free:
-        raise ModelError(
-            f"the result needs {needed / 1e9:,.1f} GB of memory and {free / 1e9:.1f} GB is free; {advice}"
-        )
+        raise ModelError(f"the result needs {needed / 1e9:,.1f} GB of memory and {free / 1e9:.1f} GB is free; {advice}")

@@ -91,9 +91,7 @@ class Model:
     def _build(self, sections: Sections, like: Model | None = None) -> None:
         system = like._system if like else System(sections)
         parameters = np.array(list(sections["parameters"].values()), dtype=float)
-        nodes = [
-            system.constant(value, f"compartments.{name}") for name, value in sections["compartments"].items()
-        ]
+        nodes = [system.constant(value, f"compartments.{name}") for name, value in sections["compartments"].items()]
         counts = initial_counts(system, stacked(nodes, {"parameter": parameters[:, None]}, 1))[:, 0]
         check_constants(system, parameters[:, None])
         shared = {key for key in sections if like and sections[key] is like._sections[key]}
@@ -117,12 +115,8 @@ class Model:
             if name in parameters:
                 parameters[name] = check.number(value, f"parameters.{name}")
             else:
-                compartments[name] = (
-                    value if isinstance(value, str) else check.number(value, f"compartments.{name}")
-                )
-        return Model._from_sections(
-            self._sections | {"parameters": parameters, "compartments": compartments}, self
-        )
+                compartments[name] = value if isinstance(value, str) else check.number(value, f"compartments.{name}")
+        return Model._from_sections(self._sections | {"parameters": parameters, "compartments": compartments}, self)
 
     def _settable(self, typed: str) -> str:
         """The parameter or compartment that ``typed`` names. Python rewrites some letters in keywords."""
@@ -133,9 +127,7 @@ class Model:
             if unicodedata.normalize("NFKC", name) == typed:
                 return name
         if typed in self.define:
-            raise ModelError(
-                f"{typed!r} is defined as {self.define[typed]!r}; set the parameters in it instead"
-            )
+            raise ModelError(f"{typed!r} is defined as {self.define[typed]!r}; set the parameters in it instead")
         raise ModelError(unknown("parameter or compartment", typed, known))
 
     def replace(self, **sections: Any) -> Model:
@@ -144,9 +136,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """The sections as plain data, which ``Model(**sections)`` takes back. Tables are included."""
-        return copy.deepcopy(
-            {key: value for key, value in self._sections.items() if value not in (None, "", [], {})}
-        )
+        return copy.deepcopy({key: value for key, value in self._sections.items() if value not in (None, "", [], {})})
 
     def to_toml(self) -> str:
         """The text of a model file that loads as an equal model."""

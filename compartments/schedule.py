@@ -30,6 +30,8 @@ def schedule(system: System, parameters: Array, start: float, end: float, resume
     """Everything due from ``start`` to ``end``, both included, unless the run is ``resumed`` at ``start``."""
     parts = [np.empty((3, 0))]
     for number, gate in enumerate(system.gates):
+        if len(system.index) + number in system.alarms:
+            continue
         tables = (system.forcings[k].knots_between(start, end) for k in reads([gate], "forcing"))
         knots = np.unique(np.concatenate([[start, end], *tables]))
         times = np.union1d(knots[1:-1], switches(system, parameters, [gate], knots, bends=False))
@@ -65,8 +67,7 @@ def _due(intervention: Intervention, parameters: Array, start: float, end: float
                 f"interventions.{intervention.name}.every: fires over {limits.SCHEDULED_TIMES:,} times in this span"
             )
         repeats = [
-            first + every * np.arange(max(0, (start - first) // every), (end - first) // every + 2)
-            for first in firsts
+            first + every * np.arange(max(0, (start - first) // every), (end - first) // every + 2) for first in firsts
         ]
         # 3 * 0.1 is a shade over 0.3, and would otherwise miss an output at 0.3.
         times = np.array([float(f"{time:.15g}") for time in np.concatenate(repeats)])
@@ -76,8 +77,8 @@ def _due(intervention: Intervention, parameters: Array, start: float, end: float
 def full_state(system: System, parameters: Array, counts: Array, start: float | Array) -> Array:
     """The counts followed by the variables and the gates. A last axis over parameter sets is kept."""
     variables = parameters[[system.parameters.index(name) for name in system.variables]]
-    gates = stacked(system.gates, system.inputs(parameters, start), counts.shape[1:])
-    return np.concatenate([counts, variables, gates])
+    state = np.concatenate([counts, variables])
+    return np.concatenate([state, stacked(system.gates, system.inputs(parameters, start, state), counts.shape[1:])])
 
 
 def warn_of_true_conditions(system: System, parameters: Array, state: Array) -> None:

@@ -124,12 +124,7 @@ def _intervention(value: Any, key: str, model: Sections) -> dict[str, Any]:
     result: dict[str, Any] = {}
     if "at" in entry:
         result["at"] = [_formula(time, f"{key}.at") for time in _as_list(entry["at"], f"{key}.at")]
-    for name, read in (
-        ("every", _formula),
-        ("until", _formula),
-        ("when", check.text),
-        ("at_start", check.flag),
-    ):
+    for name, read in (("every", _formula), ("until", _formula), ("when", check.text), ("at_start", check.flag)):
         if name in entry:
             result[name] = read(entry[name], f"{key}.{name}")
     if "set" in entry:
@@ -137,9 +132,7 @@ def _intervention(value: Any, key: str, model: Sections) -> dict[str, Any]:
         check.names(list(targets), f"{key}.set", [*model["compartments"], *model["parameters"]], "name")
         result["set"] = {name: _formula(formula, f"{key}.set.{name}") for name, formula in targets.items()}
     else:
-        result["move"] = [
-            _move(move, f"{key}.move", model) for move in _as_list(entry["move"], f"{key}.move")
-        ]
+        result["move"] = [_move(move, f"{key}.move", model) for move in _as_list(entry["move"], f"{key}.move")]
     return result
 
 
@@ -188,12 +181,7 @@ def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, A
             from compartments.files.seasons import mean_season
 
             times, values = mean_season(times, values, model["period"], interpolation, key)
-    return {
-        "times": times.tolist(),
-        "values": values.tolist(),
-        "interpolation": interpolation,
-        "repeat": repeat,
-    }
+    return {"times": times.tolist(), "values": values.tolist(), "interpolation": interpolation, "repeat": repeat}
 
 
 def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:
@@ -217,9 +205,7 @@ def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, 
     }
 
 
-def _names_a_file(
-    entry: Mapping[str, Any], key: str, inline: tuple[str, ...], options: tuple[str, ...]
-) -> bool:
+def _names_a_file(entry: Mapping[str, Any], key: str, inline: tuple[str, ...], options: tuple[str, ...]) -> bool:
     if "file" in entry:
         if entry.keys() & inline:
             raise ModelError(f"{key}: give either file or {' and '.join(inline)}, not both")

@@ -16,17 +16,7 @@ from compartments.expressions.products import vanishes
 from compartments.model import Model
 from compartments.results import require_model
 
-_INFIX = {
-    "add": "+",
-    "sub": "-",
-    "mul": "*",
-    "div": "/",
-    "pow": "^",
-    "lt": "<",
-    "le": "<=",
-    "eq": "==",
-    "ne": "!=",
-}
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "lt": "<", "le": "<=", "eq": "==", "ne": "!="}
 
 
 def stratify(
@@ -105,9 +95,7 @@ def _matrix(given: Any, key: str, size: int) -> Array:
 
 
 class _Builder:
-    def __init__(
-        self, model: Model, groups: list[str], values: dict[str, Array], mixing: Array | None
-    ) -> None:
+    def __init__(self, model: Model, groups: list[str], values: dict[str, Array], mixing: Array | None) -> None:
         self.model, self.groups, self.values, self.mixing = model, groups, values, mixing
         self.base, system = model._sections, model._system
         self.local = {*model.compartments, *values, *system.variables}
@@ -116,23 +104,18 @@ class _Builder:
             node = system.expression(name, name)
             if node.level & graph.STATE or differing.intersection(graph.reads([node], "parameter")):
                 self.local.add(name)
-        self.sections = self.base | {
+        self.sections: dict[str, Any] = self.base | {
             "name": f"{model.name}-{len(groups)}-groups",
             "observed": {},
             "infected": [],
             "outputs": [],
         }
+        self.sections |= {key: {} for key in ("compartments", "events", "interventions", "disease_free", "labels")}
         self.sections |= {
-            key: {} for key in ("compartments", "events", "interventions", "disease_free", "labels")
-        }
-        self.sections |= {
-            key: {n: v for n, v in self.base[key].items() if n not in self.local}
-            for key in ("parameters", "define")
+            key: {n: v for n, v in self.base[key].items() if n not in self.local} for key in ("parameters", "define")
         }
         self.contacts = {
-            e.name
-            for e in system.events
-            if e.transmission and all(e.change.get(k, 0) >= 0 for k in system.infected)
+            e.name for e in system.events if e.transmission and all(e.change.get(k, 0) >= 0 for k in system.infected)
         }
         if mixing is not None and not self.contacts:
             raise ModelError(
@@ -148,9 +131,7 @@ class _Builder:
 
     def _renamed(self, value: Any, group: str) -> Any:
         if isinstance(value, dict):
-            return {
-                (f"{k}_{group}" if k in self.local else k): self._renamed(v, group) for k, v in value.items()
-            }
+            return {(f"{k}_{group}" if k in self.local else k): self._renamed(v, group) for k, v in value.items()}
         if not isinstance(value, str):
             return [self._renamed(item, group) for item in value] if isinstance(value, list) else value
         tokens = tokenize(value, "model")
@@ -170,17 +151,17 @@ class _Builder:
                     self.values[name][number] if given else self._renamed(base[section][name], group),
                 )
         self.sections["labels"] |= {
-            f"{name}_{group}": f"{text} ({group})"
-            for name, text in base["labels"].items()
-            if name in self.local
+            f"{name}_{group}": f"{text} ({group})" for name, text in base["labels"].items() if name in self.local
         }
         self.sections["infected"] += [f"{name}_{group}" for name in base["infected"]]
         self.sections["outputs"] += [f"{name}_{group}" for name in base["outputs"] if name in self.local]
         for name, entry in base["interventions"].items():
             parts = {
-                k: [{f: self._renamed(x, group) for f, x in m.items()} for m in v]
-                if k == "move"
-                else self._renamed(v, group)
+                k: (
+                    [{f: self._renamed(x, group) for f, x in m.items()} for m in v]
+                    if k == "move"
+                    else self._renamed(v, group)
+                )
                 for k, v in entry.items()
             }
             self._add("interventions", f"{name}_{group}", parts)
@@ -191,9 +172,7 @@ class _Builder:
             mixed = self.mixing is not None and name in self.contacts
             rate = self._felt(entry["rate"], number) if mixed else self._renamed(entry["rate"], group)
             self._add(
-                "events",
-                f"{name}_{group}",
-                entry | {"rate": rate, "change": self._renamed(entry["change"], group)},
+                "events", f"{name}_{group}", entry | {"rate": rate, "change": self._renamed(entry["change"], group)}
             )
 
     def _felt(self, formula: float | str, number: int) -> str:
@@ -206,9 +185,7 @@ class _Builder:
         symbols = {name: graph.leaf("symbol", k, MIXED) for k, name in enumerate(names)}
         zeros = {graph.state(k) for k in model._system.infected}
         driving = {
-            symbols[n]
-            for n in (*model.infected, *model.define)
-            if vanishes(model._system.expression(n, n), zeros)
+            symbols[n] for n in (*model.infected, *model.define) if vanishes(model._system.expression(n, n), zeros)
         }
 
         def text(node: Node, felt: bool) -> str:
@@ -224,11 +201,7 @@ class _Builder:
             if node.op in ("where", "neg"):
                 return f"(-{args[0]})" if node.op == "neg" else f"({args[1]} if {args[0]} else {args[2]})"
             function = {"lower": "min", "upper": "max"}.get(node.op, node.op)
-            return (
-                f"({args[0]} {_INFIX[node.op]} {args[1]})"
-                if node.op in _INFIX
-                else f"{function}({', '.join(args)})"
-            )
+            return f"({args[0]} {_INFIX[node.op]} {args[1]})" if node.op in _INFIX else f"{function}({', '.join(args)})"
 
         return text(parse(str(formula), symbols, "rate"), True)
 

@@ -2,7 +2,8 @@
 
 The state holds the compartments, then the parameters that interventions set, then the gates. A gate
 is a part of a condition that depends on time alone, such as ``t > 10``. Its switches are scheduled
-ahead, so that engines test conditions on the state only.
+ahead, so that engines test conditions on the state only. A gate such as ``t >= due``, where interventions
+set ``due``, has an alarm: the time at which it opens, which engines read again after each intervention.
 """
 
 from __future__ import annotations
@@ -19,7 +20,8 @@ from compartments import limits
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.expressions import graph
-from compartments.expressions.graph import CONSTANT, ONE, STATE, TIME, ZERO, Node
+from compartments.expressions.derivatives import gradients
+from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, ZERO, Node
 from compartments.expressions.parser import parse, parse_call, tokenize
 from compartments.expressions.products import regroup, vanishes
 from compartments.forcing import Forcing
@@ -106,15 +108,14 @@ class System:
             moving = {self._fixed[name]: graph.state(self.index[name]) for name in self.variables}
             self._names = dict(zip(self._fixed, graph.substitute(self._fixed.values(), moving), strict=True))
         self.gates: list[Node] = []
+        self.alarms: dict[int, Node] = {}
         events = [self._event(name, entry) for name, entry in sections["events"].items()]
         self.rates = regroup(event.rate for event in events)
         self.events = [replace(event, rate=rate) for event, rate in zip(events, self.rates, strict=True)]
         self.interventions = [self._intervention(*item) for item in sections["interventions"].items()]
         self.outputs = {name: self._names[name] for name in sections["outputs"]}
         self.disease_free = {
-            self.index[name]: self._free_of(
-                STATE, self._parse(value, f"disease_free.{name}"), f"disease_free.{name}"
-            )
+            self.index[name]: self._free_of(STATE, self._parse(value, f"disease_free.{name}"), f"disease_free.{name}")
             for name, value in sections["disease_free"].items()
         }
 
@@ -139,9 +140,7 @@ class System:
     @cached_property
     def timed(self) -> list[Node]:
         """The largest parts of the rates and bursts that depend on time alone."""
-        bursts = [
-            node for event in self.events for burst in event.bursts for node in (burst.size, burst.chance)
-        ]
+        bursts = [node for event in self.events for burst in event.bursts for node in (burst.size, burst.chance)]
         return graph.largest_parts(self.rates + bursts, TIME)
 
     @cached_property
@@ -157,11 +156,7 @@ class System:
         ]
         for intervention in self.interventions:
             for action in intervention.actions:
-                if (
-                    action.target in infected
-                    and action.source not in infected
-                    and not vanishes(action.value, zeros)
-                ):
+                if action.target in infected and action.source not in infected and not vanishes(action.value, zeros):
                     found.append(f"interventions.{intervention.name}")
         return found
 
@@ -215,9 +210,7 @@ class System:
         for name in order:
             formula = define[name]
             names[name] = (
-                parse(formula, names, f"define.{name}")
-                if isinstance(formula, str)
-                else graph.literal(formula)
+                parse(formula, names, f"define.{name}") if isinstance(formula, str) else graph.literal(formula)
             )
         return names
 
@@ -253,8 +246,7 @@ class System:
             fraction = self.expression(move["fraction"], f"{key}.move.fraction")
             actions.append(Action(fraction, self.index.get(move.get("to")), self.index[move["from"]]))
         every, until = (
-            self.constant(entry[part], f"{key}.{part}") if part in entry else None
-            for part in ("every", "until")
+            self.constant(entry[part], f"{key}.{part}") if part in entry else None for part in ("every", "until")
         )
         at = tuple(self.constant(time, f"{key}.at") for time in entry.get("at", ()))
         when = self._condition(entry["when"], f"{key}.when") if "when" in entry else None
@@ -262,7 +254,7 @@ class System:
 
     def _condition(self, formula: str, key: str) -> Node:
         condition = graph.truth(self._parse(formula, key))
-        gates = {}
+        (condition,), gates = graph.rewrite([condition], self._alarm), {}
         for part in graph.largest_parts([condition], TIME):
             if not self._stepwise(part):
                 raise ModelError(
@@ -272,6 +264,21 @@ class System:
             gates[part] = graph.state(self.size)
             self.gates.append(part)
         return graph.substitute([condition], gates)[0]
+
+    def _alarm(self, node: Node, args: list[Node]) -> Node | None:
+        """A gate in place of a comparison of the time itself with parameters that interventions set."""
+        if node.op not in ("lt", "le") or node.level != MIXED:
+            return None
+        gap = args[1] - args[0]
+        slope = gradients([gap], [graph.T])[0].get(0, ZERO)
+        straight = all(n.op in ("time", "add", "sub", "neg", "mul", "div") for n in graph.walk([gap]) if n.level & TIME)
+        settable = all(len(self.compartments) <= k < len(self.index) for k in graph.reads([gap], "state"))
+        if slope.op != "literal" or slope is ZERO or not straight or not settable:
+            return None
+        gate, alarm = graph.state(self.size), graph.substitute([gap], {graph.T: ZERO})[0] / -slope
+        self.alarms[self.size] = alarm
+        self.gates.append(graph.apply("le", alarm, graph.T))
+        return graph.apply("ne" if slope.value > 0 else "eq", gate, 0)
 
     def _stepwise(self, root: Node) -> bool:
         """Whether a function of time is constant between jumps."""
@@ -292,18 +299,12 @@ def _forcing(name: str, entry: dict[str, Any], period: float | None) -> Forcing:
 def _mentions(formula: float | str, names: dict[str, Any], key: str) -> list[str]:
     """The ``names`` that a formula uses as values, not as functions."""
     tokens = tokenize(formula, key) if isinstance(formula, str) else []
-    return [
-        token
-        for token, after in zip(tokens, [*tokens[1:], ""], strict=False)
-        if token in names and after != "("
-    ]
+    return [token for token, after in zip(tokens, [*tokens[1:], ""], strict=False) if token in names and after != "("]
 
 
 def _limit_size(sections: Sections) -> None:
     terms = 0
-    pending = [
-        (key, sections[key]) for key in ("compartments", "define", "events", "interventions", "disease_free")
-    ]
+    pending = [(key, sections[key]) for key in ("compartments", "define", "events", "interventions", "disease_free")]
     while pending:
         key, value = pending.pop()
         if isinstance(value, dict):

@@ -97,18 +97,14 @@ def _resolve(system: System, parameters: Array, nodes: list[Node], breaks: Array
     edges, starts, ends = [breaks], breaks[:-1], breaks[1:]
     while len(starts):
         if sum(map(len, edges)) > _MOST_CELLS:
-            raise ModelError(
-                f"the rates vary too often from t = {breaks[0]:g} to {breaks[-1]:g} to be followed"
-            )
+            raise ModelError(f"the rates vary too often from t = {breaks[0]:g} to {breaks[-1]:g} to be followed")
         middles, inset = (starts + ends) / 2, np.minimum(narrowest, (ends - starts) / 4)
         points = np.concatenate([starts + inset, middles, ends - inset])
         seen = stacked(nodes, system.inputs(parameters, points), len(points))
         finite = np.isfinite(seen)
         least = np.minimum(least, seen.min(axis=1, initial=np.inf, where=finite, keepdims=True))
         most = np.maximum(most, seen.max(axis=1, initial=-np.inf, where=finite, keepdims=True))
-        enclosure = stacked(
-            bounds, range_inputs(system, parameters, starts + inset, ends - inset), len(starts)
-        )
+        enclosure = stacked(bounds, range_inputs(system, parameters, starts + inset, ends - inset), len(starts))
         with np.errstate(invalid="ignore"):
             allowed = _SHARE_OF_RANGE * (most - least) + 1e-6 * np.maximum(np.abs(least), np.abs(most))
             fine = enclosure[1::2] - enclosure[::2] <= allowed
@@ -144,9 +140,7 @@ def switches(system: System, parameters: Array, roots: Sequence[Node], knots: Ar
             indicators |= {apply("lt", *node.args): None, apply("le", *node.args): None}
         elif bends and node.op in ("min", "max", "abs"):
             indicators[apply("lt", node.args[0], 0 if node.op == "abs" else node.args[1])] = None
-    return np.unique(
-        np.concatenate([[], *(_changes(system, parameters, node, knots) for node in indicators)])
-    )
+    return np.unique(np.concatenate([[], *(_changes(system, parameters, node, knots) for node in indicators)]))
 
 
 def _changes(system: System, parameters: Array, indicator: Node, knots: Array) -> Array:

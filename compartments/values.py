@@ -57,9 +57,7 @@ def check_constants(system: System, parameters: Array) -> None:
     for event in system.events:
         for burst in event.bursts:
             key = f"events.{event.name}.change.{system.compartments[burst.target]}"
-            checks.append(
-                (burst.size, key, "a whole number of trials" if burst.binomial else "a number of 0 or more")
-            )
+            checks.append((burst.size, key, "a whole number of trials" if burst.binomial else "a number of 0 or more"))
             checks.append((burst.chance, key, "a number from 0 to 1"))
     for intervention in system.interventions:
         key = f"interventions.{intervention.name}"

@@ -58,9 +58,7 @@ class BellCurve:
         top = counts.max()
         B = 2 * top / np.trapezoid(np.maximum(counts, 0), times)
         guess = [top, B, B * times[np.argmax(counts)]]
-        A, B, phi = least_squares(
-            lambda p: _bell(times, *p) - counts, guess, x_scale="jac", xtol=1e-14, ftol=1e-14
-        ).x
+        A, B, phi = least_squares(lambda p: _bell(times, *p) - counts, guess, x_scale="jac", xtol=1e-14, ftol=1e-14).x
         return cls(float(A), abs(float(B)), float(phi * np.sign(B)))
 
     def from_first_cases(self, y0: float) -> BellEpidemic:
@@ -82,9 +80,7 @@ class BellCurve:
         y0 = self.A * R * (R - 1) / (self.B * math.sinh(2 * self.phi))
         removal = 2 * self.B * math.tanh(self.phi) / (R - 1)
         x0 = 2 * R * y0 * math.sinh(self.phi) ** 2 / (R - 1) ** 2
-        return BellEpidemic(
-            x0, y0, R * removal / x0, removal, R, R * (1 + y0 / x0), math.log(2) / (removal * (R - 1))
-        )
+        return BellEpidemic(x0, y0, R * removal / x0, removal, R, R * (1 + y0 / x0), math.log(2) / (removal * (R - 1)))
 
 
 def _bell(times: Array, A: float, B: float, phi: float) -> Array:

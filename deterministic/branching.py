@@ -48,9 +48,7 @@ def introduction_failure(model: Model, starts: Array) -> Array:
     require_infected(model, "the branching process")
     counts = np.array(list(model.initial.values()))
     infected = np.where(np.isin(np.arange(len(counts)), model._system.infected), counts, 0)
-    return all_die(
-        survival(model, starts), whole_counts(model._system, infected[:, None])[model._system.infected]
-    )
+    return all_die(survival(model, starts), whole_counts(model._system, infected[:, None])[model._system.infected])
 
 
 def all_die(survive: Array, counts: Array) -> Array:
@@ -75,17 +73,13 @@ def survival(model: Model, starts: Array) -> Array:
         return np.zeros((len(model.infected), len(starts)))
     background = linear.background
     state = (
-        (lambda t: background.at(t).tolist())
-        if isinstance(background, Path)
-        else (lambda _, x=background.tolist(): x)
+        (lambda t: background.at(t).tolist()) if isinstance(background, Path) else (lambda _, x=background.tolist(): x)
     )
     span = cycle.period
     if cycle.constant:  # any span serves, and one of several generations converges fastest
         span = 10 / max(np.abs(np.diag(linear.matrices(np.zeros(1))[1][0])).min(), periodic.growth_rate())
     process = Backward(model, True, state, cycle.start, cycle.start + span, periodic.pulses)
-    final = _largest_fixed_point(
-        lambda p: process.solve(p, np.array([cycle.start]))[:, 0], len(model.infected)
-    )
+    final = _largest_fixed_point(lambda p: process.solve(p, np.array([cycle.start]))[:, 0], len(model.infected))
     if cycle.constant:
         return np.repeat(final[:, None], len(starts), axis=1)
     phases = cycle.fold(starts)
@@ -144,9 +138,7 @@ def _equations(system: System, held: bool) -> list[Node]:
         for burst in (burst for burst in event.bursts if burst.target in p):
             size, chance = linear.near_zero([burst.size, burst.chance])
             each = p[burst.target]
-            lives = _either(
-                lives, _any_of(size, chance * each) if burst.binomial else -apply("expm1", -size * each)
-            )
+            lives = _either(lives, _any_of(size, chance * each) if burst.binomial else -apply("expm1", -size * each))
         if lives is not p[own]:
             slopes[j] = slopes[j] + rate * (1 if held else _crowding(linear, number)) * (p[own] - lives)
     return slopes
@@ -156,14 +148,10 @@ def _crowding(linear: Terms, number: int) -> Node:
     """An event's true rate as a share of its linearised one, so that along a path the mean is the ODE."""
     system = linear.system
     types = [
-        (rate, graph.state(system.infected[j]))
-        for (event, j), rate in linear.per_individual.items()
-        if event == number
+        (rate, graph.state(system.infected[j])) for (event, j), rate in linear.per_individual.items() if event == number
     ]
     linearised = graph.total(rate * count for rate, count in types)
-    return apply(
-        "where", apply("lt", 1e-60, linearised), apply("max", system.rates[number], 0) / linearised, 1
-    )
+    return apply("where", apply("lt", 1e-60, linearised), apply("max", system.rates[number], 0) / linearised, 1)
 
 
 class Backward:
@@ -200,9 +188,7 @@ class Backward:
                         waiting.pop()
                     p = step.state
         except Stalled as stalled:
-            raise SimulationError(
-                f"the branching process cannot be followed back past t = {stalled.time:g}"
-            ) from None
+            raise SimulationError(f"the branching process cannot be followed back past t = {stalled.time:g}") from None
         result[:, waiting] = p[:, None]
         return np.clip(result, 0, 1)
 
@@ -219,11 +205,10 @@ def survival_along(model: Model, path: Path, times: Array, rtol: float = 1e-9) -
     system, purpose = model._system, "the branching approximation"
     require_no_import(system, purpose)
     for entry in system.interventions:
-        if entry.when is not None or any(
-            a.source is None and a.target in system.infected for a in entry.actions
-        ):
+        if entry.when is not None or any(a.source is None and a.target in system.infected for a in entry.actions):
             raise ModelError(
-                f"interventions.{entry.name}: sets infected counts or waits for a condition, which {purpose} cannot include"
+                f"interventions.{entry.name}: sets infected counts or waits for a condition, which {purpose} cannot"
+                " include"
             )
     before = lambda time: path.at(np.nextafter(time, -np.inf))  # noqa: E731
     pulses = pulse_matrices(model, terms(system, False), times[0], times[-1], before, resumed=True)

@@ -35,26 +35,20 @@ class Cycle(NamedTuple):
 def cycle(model: Model, purpose: str, moves_only: bool = True) -> Cycle:
     """The model's cycle. ``purpose`` names what is refused if it has none."""
     system, inputs = model._system, {"parameter": model._parameters}
+    if system.alarms:
+        raise ModelError(f"interventions: one waits for a time that another sets, and {purpose} needs a periodic model")
     actions = [action.value for entry in system.interventions for action in entry.actions]
-    parts = [
-        *system.timed,
-        *graph.largest_parts([*actions, *system.disease_free.values()], TIME),
-        *system.gates,
-    ]
+    parts = [*system.timed, *graph.largest_parts([*actions, *system.disease_free.values()], TIME), *system.gates]
     require_periodic(model, parts, purpose)
     period, latest = model.period if parts else None, 0.0
     for entry in system.interventions:
         key = f"interventions.{entry.name}"
         if entry.when is not None and moves_only:
-            raise ModelError(
-                f"{key}: waits for a condition on the state, which {purpose} cannot include; {_WITHOUT}"
-            )
+            raise ModelError(f"{key}: waits for a condition on the state, which {purpose} cannot include; {_WITHOUT}")
         if entry.when is not None:
             continue
         if entry.every is None or entry.until is not None:
-            raise ModelError(
-                f"{key}: does not repeat for ever, and {purpose} needs a periodic model; {_WITHOUT}"
-            )
+            raise ModelError(f"{key}: does not repeat for ever, and {purpose} needs a periodic model; {_WITHOUT}")
         if moves_only and any(action.source is None for action in entry.actions):
             raise ModelError(
                 f"{key}: sets values, and {purpose} can include only pulses that move a fraction; {_WITHOUT}"
@@ -62,9 +56,7 @@ def cycle(model: Model, purpose: str, moves_only: bool = True) -> Cycle:
         every, *firsts = stacked([entry.every, *entry.at], inputs).tolist()
         ratio = Fraction(every / (period or every)).limit_denominator(400)
         if abs(ratio * (period or every) / every - 1) > 1e-9 or ratio.numerator > 24:
-            raise ModelError(
-                f"{key}.every: {every:g} shares no short cycle with {period:g}, which {purpose} needs"
-            )
+            raise ModelError(f"{key}.every: {every:g} shares no short cycle with {period:g}, which {purpose} needs")
         period, latest = (period or every) * ratio.numerator, max([latest, *firsts])
     if period is None:
         return Cycle(0.0, model.period or 1.0, True)
@@ -77,9 +69,7 @@ def require_periodic(model: Model, parts: list[Node], purpose: str) -> None:
     if not parts:
         return
     if period is None:
-        raise ModelError(
-            f"period: the rates depend on time, so {purpose} needs the model to give their period"
-        )
+        raise ModelError(f"period: the rates depend on time, so {purpose} needs the model to give their period")
     for k in graph.reads(parts, "forcing"):
         if not system.forcings[k].period:
             raise ModelError(f"{system.forcings[k].key}: does not repeat, and {purpose} needs periodic rates")

@@ -97,9 +97,7 @@ def settle(
 def _equilibrium(model: Model, state: Array, rates: list[Node], drift: list[Node], rows: list[int]) -> Array:
     system = model._system
     slope = function(system, model._parameters, drift)
-    involved = [
-        rate for rate, event in zip(rates, system.events, strict=True) if event.mean_change.keys() & set(rows)
-    ]
+    involved = [rate for rate, event in zip(rates, system.events, strict=True) if event.mean_change.keys() & set(rows)]
     gross = np.abs(stacked(involved, system.inputs(model._parameters, 0.0, state))).sum()
     speed, scale = np.abs(slope(0.0, state.tolist())).max(), max(np.abs(state[rows]).max(initial=0), 1e-300)
     if speed <= 1e-14 * gross:

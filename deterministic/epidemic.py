@@ -113,9 +113,7 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
         ratio = np.max(ratios, initial=0, where=np.abs(after[infected]) > 1e-270)
         scale = max(np.abs(after - first).max(), 1e-300)
         others = np.delete(np.abs(after - before), infected).max(initial=0)
-        if ratio < 1 and max(others, before[infected].max() * (not lifts)) * ratio <= _TAIL * scale * (
-            1 - ratio
-        ):
+        if ratio < 1 and max(others, before[infected].max() * (not lifts)) * ratio <= _TAIL * scale * (1 - ratio):
             if np.abs(after - before)[watched].max(initial=0) <= 1e-7 * np.abs(after).max():
                 return
         elif (
@@ -124,17 +122,13 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
             and flow.time > start + 99 * window[0]
         ):
             break
-    raise NeverEnds(
-        f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time"
-    )
+    raise NeverEnds(f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time")
 
 
 def _replenished(model: Model) -> bool:
     """Whether anything adds to the compartments that infection uses up, or infects from outside."""
     system = model._system
-    used = {k for e in system.events if e.transmission for k, n in e.change.items() if n < 0} - set(
-        system.infected
-    )
+    used = {k for e in system.events if e.transmission for k, n in e.change.items() if n < 0} - set(system.infected)
     gains = {k for event in system.events for k in event.mean_change if event.change.get(k, 1) > 0}
     return not used or bool(used & gains or system.importers)
 
@@ -149,12 +143,10 @@ def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool
             every = float(stacked([entry.every], inputs)[0])
             period = (period or every) * math.ceil(every / (period or every) - 1e-9)
     try:
-        require_periodic(model, system.timed + system.gates, "")
+        require_periodic(model, system.timed + ([graph.T] if system.alarms else system.gates), "")
     except ModelError:
         if model.end is None:
-            raise ModelError(
-                "until: give it, or give the model an end, since the rates are not periodic"
-            ) from None
+            raise ModelError("until: give it, or give the model an end, since the rates are not periodic") from None
         earliest = max(earliest, model.end)
         warn(f"the rates are not periodic, so a wave that starts long after t = {earliest:g} could be missed")
     rates = np.abs(function(system, model._parameters, system.rates)(start, state.tolist()))
@@ -162,9 +154,7 @@ def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool
     return (period or turnover, period is not None), earliest
 
 
-def final_size_sensitivity(
-    model: Model, parameter: str, start: float | None = None, compartment: str = "R"
-) -> float:
+def final_size_sensitivity(model: Model, parameter: str, start: float | None = None, compartment: str = "R") -> float:
     """The derivative of `final_size` with respect to a parameter or an initial count.
 
     It comes from the forward sensitivity equations; or, where the parameter could move a jump in the
@@ -194,21 +184,16 @@ def final_size_sensitivity(
     size = system.size
     rows = gradients(system.drift, [*map(graph.state, range(size)), leaf])
     equations = [
-        graph.total(node if k == size else node * graph.state(size + k) for k, node in row.items())
-        for row in rows
+        graph.total(node if k == size else node * graph.state(size + k) for k, node in row.items()) for row in rows
     ]
     first = stacked(
-        [row.get(0, ZERO) for row in gradients(model._initial_nodes, [leaf])],
-        {"parameter": model._parameters},
+        [row.get(0, ZERO) for row in gradients(model._initial_nodes, [leaf])], {"parameter": model._parameters}
     )
     if not is_parameter:
         first[system.index[name]] = 1
     extension = Extension(
-        function(system, model._parameters, equations),
-        lambda own, extra: np.abs(extra) + own / (abs(value) or 1),
+        function(system, model._parameters, equations), lambda own, extra: np.abs(extra) + own / (abs(value) or 1)
     )
     state = np.append(initial_state(model, start), first)
     row = system.index[compartment]
-    return float(
-        Flow(system, model._parameters, start, state, None, extension).run(end)[size + row] - first[row]
-    )
+    return float(Flow(system, model._parameters, start, state, None, extension).run(end)[size + row] - first[row])

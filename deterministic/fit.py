@@ -50,9 +50,7 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the model, as plain data."""
-        return {
-            k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items() if k != "model"
-        }
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items() if k != "model"}
 
 
 def fit(
@@ -96,17 +94,13 @@ def fit(
     2.0
     """
     start = start_time(model, start)
-    names = [
-        model._settable(check.text(name, "free")) for name in ([free] if isinstance(free, str) else free)
-    ]
+    names = [model._settable(check.text(name, "free")) for name in ([free] if isinstance(free, str) else free)]
     if not names or len(set(names)) < len(names):
         raise ModelError(f"free: name the parameters to fit, each once, got {brief(free)}")
     on_orbit = check.choice(on, "on", ("transient", "orbit")) == "orbit"
     check.choice(likelihood, "likelihood", likelihoods.NAMES, "likelihood")
     series = read_series(model, data, observe, check.table(table or {}, "table"))
-    problem = _Problem(
-        model, names, check.table(bounds or {}, "bounds", names), series, start, on_orbit, likelihood
-    )
+    problem = _Problem(model, names, check.table(bounds or {}, "bounds", names), series, start, on_orbit, likelihood)
     results = []
     with progress_bar("Fitting", check.whole(starts, "starts", 1)) as report:
         for number, guess in enumerate(problem.guesses(int(starts))):
@@ -130,18 +124,10 @@ class _Problem:
         on_orbit: bool,
         likelihood: str,
     ) -> None:
-        self.model, self.names, self.series, self.start, self.likelihood = (
-            model,
-            names,
-            series,
-            start,
-            likelihood,
-        )
+        self.model, self.names, self.series, self.start, self.likelihood = (model, names, series, start, likelihood)
         self.counts = np.concatenate([one.counts.values for one in series])
         if len(self.counts) < len(names) or (likelihood != "least-squares" and self.counts.min() < 0):
-            raise ModelError(
-                "data: needs at least as many rows as there are free parameters, and no negative count"
-            )
+            raise ModelError("data: needs at least as many rows as there are free parameters, and no negative count")
         if (
             not on_orbit
             and min((one.counts.ends if one.is_event else one.times).min() for one in series) < start - 1e-9
@@ -169,20 +155,13 @@ class _Problem:
     def decode(self, point: Array) -> dict[str, float]:
         with np.errstate(over="ignore"):
             return dict(
-                zip(
-                    self.names,
-                    (self.unit * np.where(self.logged, np.exp(point - 1), point)).tolist(),
-                    strict=True,
-                )
+                zip(self.names, (self.unit * np.where(self.logged, np.exp(point - 1), point)).tolist(), strict=True)
             )
 
     def mean(self, point: Array) -> Array:
         if not np.array_equal(point, self._last[0]):
             model = self.model.with_values(self.decode(point))
-            self._last = (
-                point.copy(),
-                predict(model, self.series, self.start, self._orbit(model, point), self._rtol),
-            )
+            self._last = (point.copy(), predict(model, self.series, self.start, self._orbit(model, point), self._rtol))
         return self._last[1]
 
     def _orbit(self, model: Model, point: Array) -> Orbit | None:
@@ -199,10 +178,7 @@ class _Problem:
 
         low = np.where(np.isfinite(self.low), self.low, self.first - 1)
         high = np.where(np.isfinite(self.high), self.high, self.first + 1)
-        return [
-            self.first,
-            *(low + qmc.Halton(len(low), scramble=False).random(count + 1)[2:] * (high - low)),
-        ]
+        return [self.first, *(low + qmc.Halton(len(low), scramble=False).random(count + 1)[2:] * (high - low))]
 
     def search(self, point: Array) -> tuple[float, Array, float]:
         """The log-likelihood reached from ``point``, where, and the negative binomial's size there."""
@@ -213,10 +189,7 @@ class _Problem:
         def residuals(point: Array) -> Array:
             try:
                 return likelihoods.residuals(self.likelihood, self.counts, self.mean(point), size)
-            except (
-                ModelError,
-                SimulationError,
-            ):  # the optimiser steps back from values that the model refuses
+            except (ModelError, SimulationError):  # the optimiser steps back from values that the model refuses
                 return np.full(len(self.counts), 1e30)
 
         def slopes(point: Array) -> Array:
@@ -259,11 +232,7 @@ class _Problem:
             for name, error, logged in zip(self.names, errors, self.logged, strict=True)
             if error > (math.log(100) if logged else 1e6)
         ]
-        notes = (
-            [f"{', '.join(vague)}: not identifiable from these data; other values fit as well"]
-            if vague
-            else []
-        )
+        notes = [f"{', '.join(vague)}: not identifiable from these data; other values fit as well"] if vague else []
         edge = [
             name
             for name, gap in zip(self.names, np.minimum(point - self.low, self.high - point), strict=True)
@@ -271,9 +240,7 @@ class _Problem:
         ]
         notes += [f"{', '.join(edge)}: on a bound, where the interval is only a rough guide"] if edge else []
         if self.likelihood == "poisson" and ratio > 2:
-            notes.append(
-                f"the counts vary {ratio:.3g} times more than Poisson counts, so the intervals are too narrow"
-            )
+            notes.append(f"the counts vary {ratio:.3g} times more than Poisson counts, so the intervals are too narrow")
         if len(reached) > 1 and reached[1] < best - 1:
             notes.append("only one start reached this optimum; more starts might find a better one")
         fitted = self.model.with_values(values)

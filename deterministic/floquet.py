@@ -72,8 +72,7 @@ class Periodic:
             samples = self.sample((starts[:, None] + widths[:, None] * _NODES).ravel())
             shape = samples[0].shape
             new, loss = (
-                (_WEIGHTS @ m.reshape(len(ends), 2, -1) * widths[:, None, None]).reshape(shape)
-                for m in samples
+                (_WEIGHTS @ m.reshape(len(ends), 2, -1) * widths[:, None, None]).reshape(shape) for m in samples
             )
             pulses = {2 * int(np.searchsorted(ends, time)) + 1: pulse for time, pulse in self.pulses.items()}
             yield Grid(ends, new, -loss, pulses)

@@ -28,14 +28,16 @@ class Jumps:
         conditions = [entry.when for entry in system.interventions if entry.when is not None]
         # Each comparison is watched by itself, so that one step cannot cross a whole band such as 10 < X < 11.
         sides = [node.args for node in graph.walk(conditions) if node.op in graph.COMPARISONS]
-        self._atoms = at_point(
-            [graph.apply(op, *pair) for pair in sides for op in ("lt", "le")], parameters, []
-        )
+        self._atoms = at_point([graph.apply(op, *pair) for pair in sides for op in ("lt", "le")], parameters, [])
         self._conditions = at_point(conditions, parameters, [])
+        self.alarms = at_point(list(system.alarms.values()), parameters, [])
         self._sides = self._atoms(0.0, state.tolist())
         held = self._conditions(0.0, state.tolist())
         fresh = [bool(system.interventions[k].at_start) and not resumed for k in self._triggers]
         self._held = [0.0 if unseen else value for unseen, value in zip(fresh, held, strict=True)]
+
+    def next_alarm(self, time: float, state: Array) -> float:
+        return min((alarm for alarm in self.alarms(0.0, state.tolist()) if alarm > time), default=np.inf)
 
     def crossing(self, step: Step) -> float | None:
         """The first time in a step at which a comparison has changed, if one has."""
@@ -55,9 +57,7 @@ class Jumps:
         """The interventions whose conditions have turned true, then those that they set off, and so on."""
         for _ in range(MOST_ROUNDS):
             holds = self._conditions(time, state().tolist())
-            due = [
-                k for k, now, before in zip(self._triggers, holds, self._held, strict=True) if now > before
-            ]
+            due = [k for k, now, before in zip(self._triggers, holds, self._held, strict=True) if now > before]
             self._held, self._sides = holds, self._atoms(time, state().tolist())
             if not due:
                 return
@@ -72,11 +72,7 @@ class Jumps:
             for action, value in zip(entry.actions, self._values[number](time, state.tolist()), strict=True):
                 counts = action.source is not None or (action.target or 0) < len(system.compartments)
                 least = -1e-9 * np.abs(state).max() if action.source is None else 0
-                if (
-                    not np.isfinite(value)
-                    or (counts and value < least)
-                    or (action.source is not None and value > 1)
-                ):
+                if not np.isfinite(value) or (counts and value < least) or (action.source is not None and value > 1):
                     raise SimulationError(
                         f"interventions.{entry.name}: the value {value:g} is out of range "
                         f"at t = {time:.10g} ({system.describe(state)})"

@@ -22,9 +22,7 @@ def residuals(name: str, counts: Array, mean: Array, size: float) -> Array:
     mean = np.maximum(mean, _LEAST_MEAN)
     gap = counts - mean
     rest = gap if name == "poisson" else xlog1py(counts + size, gap / (mean + size))
-    return -np.sign(gap) * np.sqrt(
-        2 * np.maximum(xlog1py(counts, np.maximum(gap / mean, -1 + 1e-16)) - rest, 0)
-    )
+    return -np.sign(gap) * np.sqrt(2 * np.maximum(xlog1py(counts, np.maximum(gap / mean, -1 + 1e-16)) - rest, 0))
 
 
 def log_likelihood(name: str, counts: Array, mean: Array, size: float) -> float:
@@ -46,7 +44,5 @@ def best_size(counts: Array, mean: Array) -> float:
     from scipy.optimize import minimize_scalar
 
     return float(
-        np.exp(
-            minimize_scalar(lambda s: -log_likelihood(NAMES[2], counts, mean, np.exp(s)), bounds=(-7, 16)).x
-        )
+        np.exp(minimize_scalar(lambda s: -log_likelihood(NAMES[2], counts, mean, np.exp(s)), bounds=(-7, 16)).x)
     )

@@ -68,9 +68,7 @@ class Terms:
 
     @cached_property
     def fractions(self) -> list[list[Node]]:
-        return [
-            self.near_zero([action.value for action in entry.actions]) for entry in self.system.interventions
-        ]
+        return [self.near_zero([action.value for action in entry.actions]) for entry in self.system.interventions]
 
     @cached_property
     def background(self) -> tuple[list[Node], list[Node], list[int]]:
@@ -88,9 +86,7 @@ class Terms:
 @lru_cache(maxsize=32)
 def terms(system: System, held: bool = True) -> Terms:
     """With ``held``, the model's ``[disease_free]`` values stand in for their compartments."""
-    return Terms(
-        system, {graph.state(k): _FEW for k in system.infected} | (held_values(system) if held else {})
-    )
+    return Terms(system, {graph.state(k): _FEW for k in system.infected} | (held_values(system) if held else {}))
 
 
 def pulse_matrices(
@@ -100,9 +96,7 @@ def pulse_matrices(
     system, place = model._system, {k: i for i, k in enumerate(model._system.infected)}
     due = schedule(system, model._parameters, start, end, resumed)
     result: dict[float, Array] = {}
-    for time, number in zip(
-        due.times[due.slots < 0].tolist(), due.values[due.slots < 0].astype(int), strict=True
-    ):
+    for time, number in zip(due.times[due.slots < 0].tolist(), due.values[due.slots < 0].astype(int), strict=True):
         entry = system.interventions[number]
         if not any(action.source in place for action in entry.actions):
             continue
@@ -111,9 +105,7 @@ def pulse_matrices(
         for action, fraction in zip(entry.actions, values, strict=True):
             if action.source in place:
                 if not 0 <= fraction <= 1:
-                    raise ModelError(
-                        f"interventions.{entry.name}.move.fraction: is {fraction:g} at t = {time:g}"
-                    )
+                    raise ModelError(f"interventions.{entry.name}.move.fraction: is {fraction:g} at t = {time:g}")
                 moved = fraction * matrix[place[action.source]]
                 matrix[place[action.source]] -= moved
                 if action.target in place:
@@ -131,9 +123,7 @@ class Linearisation:
         self.terms = terms(self.system, state is None)
         for importer in self.system.importers[:1]:
             if importer.startswith("interventions"):
-                raise ModelError(
-                    f"{importer}: infects from outside, so there is no disease-free state for {purpose}"
-                )
+                raise ModelError(f"{importer}: infects from outside, so there is no disease-free state for {purpose}")
             warn(f"{importer} can infect when nobody is infected; {purpose} leaves that import out")
         self.background = (
             settle(model, self.cycle, cured_state(model), *self.terms.background) if state is None else state
@@ -142,20 +132,15 @@ class Linearisation:
 
     def _require_linear(self) -> None:
         system = self.system
-        if any(
-            node.op in graph.COMPARISONS and node.level & graph.STATE for node in graph.walk(system.rates)
-        ):
+        if any(node.op in graph.COMPARISONS and node.level & graph.STATE for node in graph.walk(system.rates)):
             times = np.linspace(self.cycle.start, self.cycle.end, 13)
-            none = graph.substitute(
-                system.rates, self.terms.fixed | {graph.state(k): ZERO for k in system.infected}
-            )
-            gaps = np.abs(
-                self.values(self.terms.near_zero(system.rates), times) - self.values(none, times)
-            ).max(axis=1)
+            none = graph.substitute(system.rates, self.terms.fixed | {graph.state(k): ZERO for k in system.infected})
+            gaps = np.abs(self.values(self.terms.near_zero(system.rates), times) - self.values(none, times)).max(axis=1)
             for event in (event for event, gap in zip(system.events, gaps, strict=True) if gap > 0):
                 if event.mean_change.keys() & set(system.infected):
                     raise ModelError(
-                        f"events.{event.name}: its rate jumps as the first infected appears, so {self.purpose} does not apply"
+                        f"events.{event.name}: its rate jumps as the first infected appears, so {self.purpose} does not"
+                        " apply"
                     )
 
     def state_at(self, times: Array) -> Array:
@@ -163,9 +148,7 @@ class Linearisation:
         return self.background(times) if isinstance(self.background, Path) else self.background[:, None]
 
     def values(self, nodes: Sequence[Node], times: Array) -> Array:
-        result = stacked(
-            nodes, self.system.inputs(self.model._parameters, times, self.state_at(times)), len(times)
-        )
+        result = stacked(nodes, self.system.inputs(self.model._parameters, times, self.state_at(times)), len(times))
         if not (np.abs(result) < 1e20).all():
             raise ModelError(
                 f"the rates have no finite slope where nobody is infected, so {self.purpose} does not apply"
@@ -180,13 +163,8 @@ class Linearisation:
         if entries:
             result[*zip(*entries, strict=True)] = self.values(list(entries.values()), times)
         new, loss = np.moveaxis(result, 3, 1)
-        if (
-            min(new.min(), (new - loss)[:, ~np.eye(count, dtype=bool)].min(initial=0))
-            < -1e-12 * np.abs(result).max()
-        ):
-            raise ModelError(
-                f"a rate is negative while the infected are few, so {self.purpose} does not apply"
-            )
+        if min(new.min(), (new - loss)[:, ~np.eye(count, dtype=bool)].min(initial=0)) < -1e-12 * np.abs(result).max():
+            raise ModelError(f"a rate is negative while the infected are few, so {self.purpose} does not apply")
         return new, loss
 
     def periodic(self, extra_edges: Array | None = None) -> Periodic:
@@ -195,11 +173,9 @@ class Linearisation:
         edges = [timeline(self.system, self.model._parameters, start, end).edges]
         edges += [
             schedule(self.system, self.model._parameters, start, end).times,
-            [] if extra_edges is None else extra_edges,
+            np.empty(0) if extra_edges is None else extra_edges,
         ]
-        varies = isinstance(self.background, Path) or any(
-            node.level & TIME for node in self.terms.entries.values()
-        )
+        varies = isinstance(self.background, Path) or any(node.level & TIME for node in self.terms.entries.values())
         return Periodic(np.unique(np.concatenate(edges)), self.matrices, pulses, not (varies or pulses))
 
     def just_before(self, time: float) -> Array:

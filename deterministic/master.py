@@ -27,12 +27,7 @@ _MOST_WORK = 2e10
 
 
 def master_equation(
-    model: Model,
-    times: Any = None,
-    *,
-    tolerance: float = 1e-9,
-    max_states: int = 200_000,
-    distributions: bool = False,
+    model: Model, times: Any = None, *, tolerance: float = 1e-9, max_states: int = 200_000, distributions: bool = False
 ) -> xr.Dataset:
     """Exact means, standard deviations and extinction probability over time, for small populations.
 
@@ -84,7 +79,8 @@ def _propagate(model: Model, space: StateSpace, times: Array) -> Array:
     implicit = turnover > 20_000 and space.count < 30_000
     if not implicit and turnover * space.transitions > _MOST_WORK:
         raise ModelError(
-            f"the state space is too large for the master equation over this span ({space.count:,} states); simulate instead"
+            f"the state space is too large for the master equation over this span ({space.count:,} states); simulate"
+            " instead"
         )
     for start, end, longest in stretches(timeline(model._system, model._parameters, times[0], times[-1])):
         inset = min(32 * np.spacing(max(abs(start), abs(end))), (end - start) / 2)
@@ -106,9 +102,7 @@ def _propagate(model: Model, space: StateSpace, times: Array) -> Array:
             **options,
         )
         if not solution.success:
-            raise SimulationError(
-                f"the master equation cannot be followed past t = {start:g}: {solution.message}"
-            )
+            raise SimulationError(f"the master equation cannot be followed past t = {start:g}: {solution.message}")
         result[:, inside], current = solution.y[:, : inside.sum()], solution.y[:, -1]
     return np.maximum(result, 0)
 
@@ -129,9 +123,6 @@ def _dataset(model: Model, times: Array, states: Array, solution: Array, distrib
             np.add.at(table, place, mass)
             coords[axis], data[our_name(model, f"{name}_probability")] = values, ((time, axis), table.T)
     if model.infected:
-        data[our_name(model, "extinct")] = (
-            time,
-            mass[~states[model._system.infected].any(axis=0)].sum(axis=0),
-        )
+        data[our_name(model, "extinct")] = (time, mass[~states[model._system.infected].any(axis=0)].sum(axis=0))
     data[our_name(model, "lost_mass")] = (time, solution[-1])
     return xr.Dataset(data, coords, record(model, method="master equation", states=states.shape[1]))

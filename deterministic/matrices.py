@@ -5,7 +5,7 @@ list of row numbers, the result is the type reproduction number of those rows in
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,7 @@ from deterministic.reproduction import number_of, persists
 
 
 def matrix_r0(
-    A: Any,
-    B: Any,
-    period: float | None = None,
-    *,
-    types: Sequence[int] | None = None,
-    breaks: Sequence[float] = (),
+    A: Any, B: Any, period: float | None = None, *, types: Sequence[int] | None = None, breaks: Sequence[float] = ()
 ) -> float:
     """R0 of ``dJ/dt = (A - B) J``. Each is a matrix, or a function of time that has the given period.
 
@@ -42,9 +37,7 @@ def matrix_r0(
     period = 1.0 if period is None else check.positive(period, "period")
 
     def sample(times: Array) -> tuple[Array, Array]:
-        return _pair(
-            *([m(t) for t in times.tolist()] if callable(m) else [m] * len(times) for m in (A, B)), -1
-        )
+        return _pair(([m(t) for t in times.tolist()] if callable(m) else [m] * len(times) for m in (A, B)), -1)
 
     edges = np.union1d([0, period], np.mod(check.series(breaks, "breaks"), period) if len(breaks) else [])
     counted = _counted(types, sample(edges[:1])[0].shape[-1])
@@ -64,7 +57,7 @@ def discrete_r0(A: Any, B: Any, *, types: Sequence[int] | None = None) -> float:
 
     given = [list(m) if _dimensions(m) in (1, 3) else [m] for m in (A, B)]
     seasons = max(map(len, given))
-    new, kept = _pair(*(m * seasons if len(m) == 1 else m for m in given), 1)
+    new, kept = _pair((m * seasons if len(m) == 1 else m for m in given), 1)
     counted = _counted(types, new.shape[-1])
 
     def excess(weight: float) -> float:
@@ -105,12 +98,10 @@ def age_structured_r0(
     max_age = check.positive(max_age, "max_age")
     if not (callable(A) and callable(B)):
         raise ModelError("A and B: expected functions of the time and the age of infection")
-    counted = _counted(types, _pair([A(0.0, 0.0)], [B(0.0, 0.0)], -1)[0].shape[-1])
+    counted = _counted(types, _pair([[A(0.0, 0.0)], [B(0.0, 0.0)]], -1)[0].shape[-1])
     last = np.inf
     for phases in [1] if period is None else [15, 31, 63, 127]:
-        operator = _next_generation(
-            A, B, check.positive(period or 1, "period"), max_age, phases, len(counted)
-        )
+        operator = _next_generation(A, B, check.positive(period or 1, "period"), max_age, phases, len(counted))
         chosen = np.tile(counted, phases)
         rest = operator * ~chosen[:, None]
         if spectral_radius(rest) >= 1:
@@ -131,14 +122,12 @@ def _next_generation(A: Any, B: Any, period: float, max_age: float, phases: int,
     cohorts = phases * size * size
 
     def derivative(age: float, y: Array) -> Array:
-        new, loss = _pair(*([m(t + age, age) for t in births.tolist()] for m in (A, B)), -1)
+        new, loss = _pair(([m(t + age, age) for t in births.tolist()] for m in (A, B)), -1)
         alive = y[:cohorts].reshape(phases, size, size)
         return np.append(-loss @ alive, np.multiply.outer(np.exp(-modes * age), new @ alive))
 
     start = np.append(np.tile(np.eye(size, dtype=complex), (phases, 1, 1)), np.zeros(len(modes) * cohorts))
-    end = solve_ivp(
-        derivative, (0, max_age), start, "DOP853", [max_age], rtol=1e-9, atol=1e-12, max_step=max_age / 64
-    )
+    end = solve_ivp(derivative, (0, max_age), start, "DOP853", [max_age], rtol=1e-9, atol=1e-12, max_step=max_age / 64)
     offspring = end.y[cohorts:, -1].reshape(len(modes), phases, size, size)
     spectrum = offspring * np.exp(-np.outer(modes, births))[:, :, None, None]
     return np.fft.irfft(spectrum, phases, axis=0).transpose(0, 2, 1, 3).reshape(phases * size, -1)
@@ -151,18 +140,15 @@ def _dimensions(value: Any) -> int:
         return 2
 
 
-def _pair(A: list[Any], B: list[Any], sign: int) -> tuple[Array, Array]:
+def _pair(stacks: Iterable[list[Any]], sign: int) -> tuple[Array, Array]:
     """Two stacks of square matrices. ``sign * B`` may be negative only on the diagonal of a rate matrix."""
+    A, B = stacks
     try:
         new, other = (np.array([np.atleast_2d(m) for m in stack], dtype=float) for stack in (A, B))
     except (TypeError, ValueError):
-        raise ModelError(
-            f"A and B: expected square matrices of numbers, got {brief(A[0])} and {brief(B[0])}"
-        ) from None
+        raise ModelError(f"A and B: expected square matrices of numbers, got {brief(A[0])} and {brief(B[0])}") from None
     if new.shape != other.shape or new.ndim != 3 or new.shape[1] != new.shape[2] or not new.size:
-        raise ModelError(
-            f"A and B: expected square matrices of one shape, got {new.shape[1:]} and {other.shape[1:]}"
-        )
+        raise ModelError(f"A and B: expected square matrices of one shape, got {new.shape[1:]} and {other.shape[1:]}")
     if not (np.isfinite(new).all() and np.isfinite(other).all()) or new.min() < -1e-12 * np.abs(new).max():
         raise ModelError("A and B: entries must be finite, and those of A not negative")
     if (sign * other * (1 - (sign < 0) * np.eye(new.shape[1]))).min() < 0:

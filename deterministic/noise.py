@@ -54,7 +54,8 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
     for entry in model._system.interventions:
         if entry.when is not None:
             raise ModelError(
-                f"interventions.{entry.name}: fires at a random time, which the linear-noise approximation cannot include"
+                f"interventions.{entry.name}: fires at a random time, which the linear-noise approximation cannot"
+                " include"
             )
     equations = _Equations(model)
     extension = Extension(equations.derivative, equations.size, equations.jump)
@@ -72,14 +73,10 @@ class _Equations:
         self.n, self.upper = system.size, np.triu_indices(system.size)
         self.variables = [graph.state(k) for k in range(self.n)]
         slopes = {
-            (i, j): node
-            for i, row in enumerate(gradients(system.drift, self.variables))
-            for j, node in row.items()
+            (i, j): node for i, row in enumerate(gradients(system.drift, self.variables)) for j, node in row.items()
         }
         bends = gradients(slopes.values(), self.variables)
-        curvature = {
-            (*place, k): node for place, row in zip(slopes, bends, strict=True) for k, node in row.items()
-        }
+        curvature = {(*place, k): node for place, row in zip(slopes, bends, strict=True) for k, node in row.items()}
         noise: dict[tuple[int, int], Node] = {}
         for event in system.events:
             variances = {(burst.target, burst.target): burst.variance for burst in event.bursts}
@@ -91,9 +88,7 @@ class _Equations:
             for table, width in ((slopes, 2), (noise, 2), (curvature, 3))
         ]
         self.cuts = len(slopes), len(slopes) + len(noise)
-        self.values = function(
-            system, model._parameters, [*slopes.values(), *noise.values(), *curvature.values()]
-        )
+        self.values = function(system, model._parameters, [*slopes.values(), *noise.values(), *curvature.values()])
 
     def unpack(self, extra: Array) -> tuple[Array, Array]:
         covariance = np.empty((self.n, self.n))
@@ -109,17 +104,14 @@ class _Equations:
         change = change + change.T
         change[self.places[1]] += values[first:second]
         i, j, k = self.places[2]
-        push = np.bincount(
-            i, 0.5 * np.nan_to_num(values[second:], posinf=0, neginf=0) * covariance[j, k], self.n
-        )
+        push = np.bincount(i, 0.5 * np.nan_to_num(values[second:], posinf=0, neginf=0) * covariance[j, k], self.n)
         return [*change[self.upper].tolist(), *(jacobian @ bias + push).tolist()]
 
     def size(self, own: Array, extra: Array) -> Array:
         variance = np.maximum(np.abs(np.diag(self.unpack(extra)[0])), own)
         spread = np.sqrt(variance)
         return np.append(
-            np.outer(spread, spread)[self.upper],
-            np.maximum(np.abs(extra[-self.n :]), np.minimum(spread, 1e3 * own)),
+            np.outer(spread, spread)[self.upper], np.maximum(np.abs(extra[-self.n :]), np.minimum(spread, 1e3 * own))
         )
 
     def jump(self, number: int, time: float, state: Array, extra: Array) -> Array:
@@ -130,9 +122,7 @@ class _Equations:
         slopes = [row.get(k, ZERO) for row in gradients(nodes, self.variables) for k in range(self.n)]
         values = function(system, self.model._parameters, nodes + slopes)(time, state.tolist())
         after, linear, added = state.copy(), np.eye(self.n), np.zeros((self.n, self.n))
-        for action, value, slope in zip(
-            actions, values, np.reshape(values[len(nodes) :], (-1, self.n)), strict=False
-        ):
+        for action, value, slope in zip(actions, values, np.reshape(values[len(nodes) :], (-1, self.n)), strict=False):
             if action.source is None:
                 linear[action.target] = slope
                 continue

@@ -51,11 +51,7 @@ def read_series(
             raise ModelError("data: give a table, since the model has no [observed] section")
         return [observed(model, name) for name in ([data] if data else model.observed)]
     if hasattr(data, "to_dataframe") or isinstance(data, pd.Series):
-        data = (
-            data.to_frame().reset_index()
-            if isinstance(data, pd.Series)
-            else data.to_dataframe().reset_index()
-        )
+        data = data.to_frame().reset_index() if isinstance(data, pd.Series) else data.to_dataframe().reset_index()
     elif isinstance(data, Mapping):
         try:
             data = pd.DataFrame(data)
@@ -93,9 +89,7 @@ def read_series(
 def predict(model: Model, series: list[Series], start: float, orbit: Orbit | None, rtol: float) -> Array:
     """The model's value for every row of every series, from ``start`` or on an orbit."""
     system, events = model._system, [one.target for one in series if one.is_event]
-    wanted = [
-        np.append(one.counts.starts, one.counts.ends) if one.is_event else one.counts.times for one in series
-    ]
+    wanted = [np.append(one.counts.starts, one.counts.ends) if one.is_event else one.counts.times for one in series]
     times = np.unique(np.concatenate(wanted))
     if orbit:
         values = orbit.sample(times, events)

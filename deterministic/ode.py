@@ -43,9 +43,7 @@ def initial_state(model: Model, start: float) -> Array:
     return full_state(model._system, model._parameters, np.array(list(model.initial.values())), start)
 
 
-def function(
-    system: System, parameters: Array, roots: Sequence[Node]
-) -> Callable[[float, list[float]], list[float]]:
+def function(system: System, parameters: Array, roots: Sequence[Node]) -> Callable[[float, list[float]], list[float]]:
     """``roots`` as a function of a time and a state."""
     return at_point(roots, parameters, [forcing.at for forcing in system.forcings])
 
@@ -89,7 +87,10 @@ class Flow:
         pieces = stretches(Timeline(np.union1d(line.edges, due.times), np.union1d(line.breaks, due.times)))
         for _, stop, longest in [(0.0, self.time, 0.0), *pieces]:
             while self.time < stop:
-                yield from self._flow(stop, longest)
+                alarm = self._jumps.next_alarm(self.time, self.state)
+                yield from self._flow(min(stop, alarm), longest)
+                if self.time == alarm < stop:
+                    self._settle()
             while entry < len(due.times) and due.times[entry] <= stop:
                 self._scheduled(due.slots[entry], due.values[entry])
                 entry += 1
@@ -113,6 +114,7 @@ class Flow:
         own = np.abs(state[: self.system.size])
         if not self._softened:
             self._floor[self._followed & (own > self._floor)] = _SMALLEST
+            self._floor[self._followed & (own == 0)] = 1e-6 * own.min(initial=1.0, where=own > 1e-100)
         own = np.maximum(own, self._floor)
         return np.append(own, self.extension.size(own, state[len(own) :])) if self.extension else own
 
@@ -194,8 +196,7 @@ class Flow:
             if state[k] < -1e-6 * self._scale:
                 name = system.compartments[k]
                 event = max(
-                    (e for e in zip(rates, system.events, strict=True) if k in e[1].unguarded),
-                    key=lambda e: e[0],
+                    (e for e in zip(rates, system.events, strict=True) if k in e[1].unguarded), key=lambda e: e[0]
                 )[1]
                 raise SimulationError(
                     f"events.{event.name}: takes {name} below zero {where()}; multiply its rate by ({name} > 0)"
@@ -209,8 +210,14 @@ class Flow:
             self._intervene([int(value)])
 
     def _settle(self) -> None:
-        for numbers in self._jumps.rounds(self.time, lambda: self.state[: self.system.size]):
+        for numbers in self._jumps.rounds(self.time, self._ring_alarms):
             self._intervene(numbers)
+
+    def _ring_alarms(self) -> Array:
+        if self.system.alarms:
+            self.state = self.state.copy()
+            self.state[list(self.system.alarms)] = np.array(self._jumps.alarms(0.0, self.state.tolist())) <= self.time
+        return self.state[: self.system.size]
 
     def _intervene(self, numbers: list[int]) -> None:
         state, extra = np.split(self.state, [self.system.size])

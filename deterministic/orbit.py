@@ -51,18 +51,11 @@ def periodic_orbit(
     counted = check.names(count, "count", model.events, "event")
     orbit = Orbit(model, None if multiple is None else check.whole(multiple, "multiple", 1))
     times = (
-        np.linspace(0, orbit.length, 1200 * orbit.periods + 1)
-        if times is None
-        else check.increasing(times, "times")
+        np.linspace(0, orbit.length, 1200 * orbit.periods + 1) if times is None else check.increasing(times, "times")
     )
     size = abs(orbit.point.multiplier)
     endemic = int(orbit.point.state[model._system.infected].any())
-    facts = {
-        "multiple": orbit.periods,
-        "stable": int(size < 1 + 1e-4),
-        "multiplier": size,
-        "endemic": endemic,
-    }
+    facts = {"multiple": orbit.periods, "stable": int(size < 1 + 1e-4), "multiplier": size, "endemic": endemic}
     return path_dataset(model, times, orbit.sample(times, counted), counted, method="orbit", **facts)
 
 
@@ -71,6 +64,9 @@ class Orbit:
 
     ``near`` is one for similar parameters, to be followed. ``shortest`` asks for a single cycle, stable or not.
     """
+
+    point: FixedPoint
+    cycles: int
 
     def __init__(
         self,
@@ -93,9 +89,7 @@ class Orbit:
                 raise ModelError("the periodic orbit cannot be followed to these values")
             self.point, self.cycles = found, near.cycles
         else:
-            self.point, self.cycles = self._search(
-                1 if shortest else multiple and multiple // max(per_cycle, 1)
-            )
+            self.point, self.cycles = self._search(1 if shortest else multiple and multiple // max(per_cycle, 1))
         self.periods, self.length = self.cycles * max(per_cycle, 1), self.cycles * self.cycle.period
 
     def _flow(self, state: Array, rtol: float, events: Sequence[str] = ()) -> Flow:
@@ -126,50 +120,52 @@ class Orbit:
 
     def _close(self, guess: Array, cycles: int, like: FixedPoint | None = None) -> FixedPoint | None:
         return fixed_point(
-            lambda x: self._advance(x, cycles, self._rtol),
-            guess,
-            self._rows,
-            self._laws,
-            1e3 * self._rtol,
-            like,
+            lambda x: self._advance(x, cycles, self._rtol), guess, self._rows, self._laws, 1e3 * self._rtol, like
         )
 
     def _gap(self, a: Array, b: Array) -> float:
         a, b = a[self._rows], b[self._rows]
-        floor = np.where(
-            np.isin(self._rows, self.model._system.infected), 1e-300, 1e-9 * (a.max(initial=0) or 1)
-        )
+        floor = np.where(np.isin(self._rows, self.model._system.infected), 1e-300, 1e-9 * (a.max(initial=0) or 1))
         return float((np.abs(a - b) / np.maximum(np.maximum(a, b), floor)).max(initial=0))
 
     def _search(self, wanted: int | None) -> tuple[FixedPoint, int]:
         model, period, infected = self.model, self.cycle.period, self.model._system.infected
         first = max(period * math.ceil(model.start / period), self.cycle.start)
         history = [
-            Flow(
-                model._system, model._parameters, model.start, initial_state(model, model.start), rtol=1e-8
-            ).run(first)
+            Flow(model._system, model._parameters, model.start, initial_state(model, model.start), rtol=1e-8).run(first)
         ]
         for wait in _WAITS:
             for _ in range(wait):
                 history.append(self._advance(history[-1], 1, 1e-7))
-            state = history[-1].copy()
-            if infected and state[infected].sum() < min(
-                1e-9 * state.max(), history[-2][infected].sum() + 1e-300
-            ):
-                state[infected] = 0
-            for cycles in [wanted] if wanted else range(1, MOST_MULTIPLE + 1):
-                dying = bool(infected) and not state[infected].any()
-                if not (wanted or (dying and cycles == 1) or self._gap(state, history[-1 - cycles]) < 0.1):
-                    continue
-                found = self._close(state, cycles)
-                if found and (wanted and not dying or abs(found.multiplier) < 1 + 1e-4):
-                    return (found, cycles) if wanted else self._shortest(found, cycles)
-        found = self._close(np.exp(np.log(np.maximum(history[-96:], 1e-300)).mean(axis=0)), wanted or 1)
+            state, cured = history[-1], history[-1].copy()
+            cured[infected] = 0
+            if infected and state[infected].sum() <= min(1e-9 * state.max(), history[-2][infected].sum()):
+                found = self._close(cured, wanted or 1)
+                if found and abs(found.multiplier) < 1 + 1e-4:
+                    return found, wanted or 1
+            if wanted and (found := self._close(self._damped(state, wanted), wanted)):
+                return found, wanted
+            for cycles in range(1, 0 if wanted else MOST_MULTIPLE + 1):
+                found = self._close(state, cycles) if self._gap(state, history[-1 - cycles]) < 0.1 else None
+                if found and abs(found.multiplier) < 1 + 1e-4:
+                    return self._shortest(found, cycles)
+            if wanted and len(history) > 24:
+                raise ModelError(f"multiple: no orbit that repeats after {wanted} cycles was found")
+        found = self._close(self._damped(history[-1], 1), 1)
         problem = f"after {sum(_WAITS)} periods the ODE has not settled on an orbit of {MOST_MULTIPLE} periods or fewer"
         if not found:
             raise ModelError(f"{problem}; it may be chaotic, or grow for ever")
         warn(f"{problem}; this is an orbit that it does not reach")
-        return found, wanted or 1
+        return found, 1
+
+    def _damped(self, state: Array, cycles: int) -> Array:
+        """Going only part of the way each time draws near an orbit that the ODE would alternate around."""
+        for _ in range(30):
+            after = self._advance(state, cycles, 1e-7)
+            if self._gap(state, after) < 0.05:
+                break
+            state = 0.7 * state + 0.3 * after if len(self._laws) else np.abs(state) ** 0.7 * np.abs(after) ** 0.3
+        return state
 
     def _shortest(self, found: FixedPoint, cycles: int) -> tuple[FixedPoint, int]:
         for fewer in (fewer for fewer in range(1, cycles) if cycles % fewer == 0):

@@ -79,9 +79,7 @@ def persists(counted: Array, label: str) -> ModelError:
 def _transmitting(model: Model, purpose: str) -> Linearisation:
     linear = Linearisation(model, purpose)
     if not any(event["transmission"] for event in model.events.values()):
-        raise ModelError(
-            f"events: {purpose} needs those that make new infections to be marked transmission = true"
-        )
+        raise ModelError(f"events: {purpose} needs those that make new infections to be marked transmission = true")
     return linear
 
 

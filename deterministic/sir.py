@@ -34,11 +34,7 @@ def sir_final_size(R0: float, infected: float = 0.0, immune: float = 0.0) -> flo
         return r
     # Divided by the attack rate z, so that the root z = 0 of an epidemic without cases drops out.
     attack = brentq(
-        lambda z: (seed - (1 - seed) * math.expm1(-R0 * z)) / z - 1,
-        1e-300,
-        1 + 1e-9,
-        xtol=1e-300,
-        maxiter=2000,
+        lambda z: (seed - (1 - seed) * math.expm1(-R0 * z)) / z - 1, 1e-300, 1 + 1e-9, xtol=1e-300, maxiter=2000
     )
     return r + (1 - r) * min(attack, 1.0)
 
@@ -53,9 +49,7 @@ def r0_upper_bound(final: float, immune: float = 0.0) -> float:
     4.0
     """
     if not 0 <= check.number(immune, "immune") <= check.number(final, "final") < 1:
-        raise ModelError(
-            f"final and immune: expected fractions with immune <= final < 1, got {final:g} and {immune:g}"
-        )
+        raise ModelError(f"final and immune: expected fractions with immune <= final < 1, got {final:g} and {immune:g}")
     return (1 - immune) / (1 - final)
 
 
@@ -67,9 +61,7 @@ def require_outbreak(contact: float, recovery: float, N: float, infected: float)
         raise ModelError("contact: there is no outbreak unless contact * (1 - infected/N) is above recovery")
 
 
-def sir_peak_time(
-    contact: float, recovery: float, N: float, infected: float = 1.0, method: str = "exact"
-) -> float:
+def sir_peak_time(contact: float, recovery: float, N: float, infected: float = 1.0, method: str = "exact") -> float:
     """The time of the SIR's peak: the ``"exact"`` integral, or for large N the formula of ``"lauwerier"``.
 
     ``"near-threshold"`` is the limit of Lauwerier's formula as R0 falls to 1.
@@ -93,9 +85,7 @@ def sir_peak_time(
         return math.exp(v) / (seed - (1 - seed) * math.expm1(-u) - u / R0)
 
     return (
-        quad(integrand, math.log(seed), math.log(math.log(R0 * (1 - seed)) + seed), epsrel=1e-11, limit=200)[
-            0
-        ]
+        quad(integrand, math.log(seed), math.log(math.log(R0 * (1 - seed)) + seed), epsrel=1e-11, limit=200)[0]
         / contact
     )
 
@@ -181,9 +171,7 @@ def seir_peak(
     height = N * (1 - c / a + c / a * math.log(c / (a * (1 - seed))))
     # The linearised epidemic is an upper bound, and is itself at most this many times exp(growth * t).
     weights = (b + c) / root, (2 * a + b - c) / root
-    ceiling = sum(
-        count * max(1, (1 + weight) / 2) for count, weight in zip((exposed, infected), weights, strict=True)
-    )
+    ceiling = sum(count * max(1, (1 + weight) / 2) for count, weight in zip((exposed, infected), weights, strict=True))
 
     def crossing(_: float, y: list[float]) -> float:
         return a * y[0] - c

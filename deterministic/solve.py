@@ -50,9 +50,7 @@ def counting_flow(
     system, extension = model._system, None
     if events:
         rates = [system.rates[list(model.events).index(name)] for name in events]
-        extension = Extension(
-            function(system, model._parameters, rates), lambda _, extra: np.maximum(extra, 1e-6)
-        )
+        extension = Extension(function(system, model._parameters, rates), lambda _, extra: np.maximum(extra, 1e-6))
     state = np.append(state, np.zeros(len(events)))
     return Flow(system, model._parameters, start, state, None, extension, rtol, resumed)
 
@@ -70,23 +68,17 @@ def sample(steps: Iterable[Step], times: Array) -> Array:
     return np.hstack([*columns, step(times[done:])])
 
 
-def path_dataset(
-    model: Model, times: Array, values: Array, counted: Sequence[str] = (), **settings: Any
-) -> xr.Dataset:
+def path_dataset(model: Model, times: Array, values: Array, counted: Sequence[str] = (), **settings: Any) -> xr.Dataset:
     """A Dataset of states over (entry, time), followed by the running totals of the counted events."""
     import xarray as xr
 
     system, coords = model._system, time_coordinate(model, times)
     values[: len(system.compartments)] = np.maximum(values[: len(system.compartments)], 0)
-    derived = stacked(
-        list(system.outputs.values()), system.inputs(model._parameters, times, values), len(times)
-    )
+    derived = stacked(list(system.outputs.values()), system.inputs(model._parameters, times, values), len(times))
     data = dict(zip(system.index, values, strict=False)) | dict(zip(system.outputs, derived, strict=True))
     for name, total in zip(counted, values[system.size :], strict=True):
         data[event_variable(model, name)] = np.diff(total, prepend=total[0])
-    return xr.Dataset(
-        {name: (tuple(coords), row) for name, row in data.items()}, coords, record(model, **settings)
-    )
+    return xr.Dataset({name: (tuple(coords), row) for name, row in data.items()}, coords, record(model, **settings))
 
 
 class Path:
@@ -117,9 +109,7 @@ class Path:
         heights = sign * self(times)[list(rows)].sum(axis=0)
         best = int(np.argmax(heights))
         found = [(heights[best], times[best])]
-        for left, right in zip(
-            times[max(best - 1, 0) : best + 1], times[max(best, 1) : best + 2], strict=False
-        ):
+        for left, right in zip(times[max(best - 1, 0) : best + 1], times[max(best, 1) : best + 2], strict=False):
             inner = minimize_scalar(
                 lambda s, left=left: -sign * self.at(left + s)[list(rows)].sum(),
                 bounds=(0, right - left),

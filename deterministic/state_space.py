@@ -60,10 +60,7 @@ class StateSpace:
             for burst in event.bursts:
                 size = max(0.0, np.nan_to_num(next(rows)[sources]).max(initial=0))
                 top = int(
-                    min(
-                        size + 0.5 if burst.binomial else size + 9 * np.sqrt(size) + 14,
-                        self._box[burst.target] + 1,
-                    )
+                    min(size + 0.5 if burst.binomial else size + 9 * np.sqrt(size) + 14, self._box[burst.target] + 1)
                 )
                 if (top + 1) * len(sources) > _MOST_TRANSITIONS:
                     raise TooManyStates(f"over {_MOST_TRANSITIONS:,} transitions")
@@ -82,21 +79,13 @@ class StateSpace:
                 beyond = targets > self._box[:, None]
                 self.leaking |= beyond.any(axis=1)
                 inside = ~beyond.any(axis=0) & (targets >= 0).all(axis=0)
-                keys = (
-                    np.ascontiguousarray(targets[:, inside].T + 0.0)
-                    .view(f"V{8 * len(first)}")
-                    .ravel()
-                    .tolist()
-                )
+                keys = np.ascontiguousarray(targets[:, inside].T + 0.0).view(f"V{8 * len(first)}").ravel().tolist()
                 for key in keys:
                     if key not in index:
                         index[key] = len(index)
                         fresh.append(key)
                 edges.append(
-                    np.array(
-                        [np.full(len(keys), number), offset + sources[inside], [index[key] for key in keys]],
-                        int,
-                    )
+                    np.array([np.full(len(keys), number), offset + sources[inside], [index[key] for key in keys]], int)
                 )
                 self.transitions += len(keys)
                 if len(index) > most or self.transitions > _MOST_TRANSITIONS:
@@ -110,12 +99,8 @@ class StateSpace:
 
     def _prepare(self) -> None:
         system = self.system
-        laws = [
-            node for event in system.events for burst in event.bursts for node in (burst.size, burst.chance)
-        ]
-        fixed = [
-            node for level in (CONSTANT, STATE) for node in graph.largest_parts(system.rates + laws, level)
-        ]
+        laws = [node for event in system.events for burst in event.bursts for node in (burst.size, burst.chance)]
+        fixed = [node for level in (CONSTANT, STATE) for node in graph.largest_parts(system.rates + laws, level)]
         self._known = dict(
             zip(fixed, evaluate(fixed, {"parameter": self._parameters, "state": self.states}), strict=True)
         )
@@ -141,19 +126,11 @@ class StateSpace:
             own = self._event == number
             for burst in event.bursts:
                 size, chance = self._values([burst.size, burst.chance], time)[:, self._source[own]]
-                gains = (
-                    self.states[burst.target, self._target[own]]
-                    - self.states[burst.target, self._source[own]]
-                )
+                gains = self.states[burst.target, self._target[own]] - self.states[burst.target, self._source[own]]
                 shares[own] *= (
-                    stats.binom.pmf(gains, np.rint(size), chance)
-                    if burst.binomial
-                    else stats.poisson.pmf(gains, size)
+                    stats.binom.pmf(gains, np.rint(size), chance) if burst.binomial else stats.poisson.pmf(gains, size)
                 )
-        flows, columns = (
-            np.arange(len(self.system.events) * self.count),
-            self._event * self.count + self._source,
-        )
+        flows, columns = (np.arange(len(self.system.events) * self.count), self._event * self.count + self._source)
         lost = np.maximum(1 - np.bincount(columns, shares, len(flows)), 0)
         rows = np.concatenate([self._target, flows % self.count, np.full(len(flows), self.count)])
         values = np.concatenate([shares, -np.ones(len(flows)), np.where(lost < 1e-14, 0, lost)])
@@ -186,6 +163,4 @@ class StateSpace:
             rate = rates[number, column]
             problem = "would take a count below zero" if 0 < rate < np.inf else f"the rate is {rate:g}"
             where = self.system.describe(self.states[:, column])
-            raise SimulationError(
-                f"events.{self.system.events[number].name}: {problem} at t = {time:g} ({where})"
-            )
+            raise SimulationError(f"events.{self.system.events[number].name}: {problem} at t = {time:g} ({where})")

@@ -89,9 +89,7 @@ def steps(
             return slope if sign > 0 else np.negative(slope)
 
         method = LSODA if len(state) <= _MOST_FOR_LSODA else DOP853
-        solver = method(
-            local, 0.0, state, abs(end - origin), max_step=longest, rtol=rtol, atol=1e-3 * rtol * sizes
-        )
+        solver = method(local, 0.0, state, abs(end - origin), max_step=longest, rtol=rtol, atol=1e-3 * rtol * sizes)
         while time != end:
             batch = _advance(solver, origin, sign, time, end)
             yield from batch
@@ -99,7 +97,7 @@ def steps(
                 raise Stalled(*((batch[-1].end, batch[-1].state) if batch else (time, state)))
             time, state, taken = batch[-1].end, batch[-1].state, taken + len(batch)
             if taken > _PATIENCE:
-                if abs(time - milestone) < 1e-5 * min(longest, abs(time - start)):
+                if abs(time - milestone) <= 1e-5 * min(longest, abs(time - start)):
                     raise Stalled(time, state)
                 taken, milestone = 0, time
             change = size(state) / sizes

@@ -53,18 +53,14 @@ def final_size_bounds(model: Model, start: float | None = None, compartment: str
     counted = np.isin(model._system.infected, hosts)
     number = number_of(linear.periodic(), counted, "the hosts")
     state = (
-        linear.background.at(linear.cycle.start)
-        if isinstance(linear.background, Path)
-        else linear.background.copy()
+        linear.background.at(linear.cycle.start) if isinstance(linear.background, Path) else linear.background.copy()
     )
     susceptible = float(cured_state(model)[pool])
     if not isinstance(linear.background, Path):
         state[[pool, sink]] += [-susceptible / 2, susceptible / 2]
         halved = number_of(Linearisation(model, _PURPOSE, state).periodic(), counted, "the hosts")
         if not math.isclose(2 * halved, number, rel_tol=1e-6):
-            raise ModelError(
-                f"{_PURPOSE} needs transmission in proportion to {model._system.compartments[pool]}"
-            )
+            raise ModelError(f"{_PURPOSE} needs transmission in proportion to {model._system.compartments[pool]}")
     upper = min(susceptible, _linear_gain(linear, sink, start)) if number < 1 - 1e-7 else susceptible
     return Bounds(susceptible * (1 - 1 / max(number, 1)), upper, number)
 
@@ -82,16 +78,9 @@ def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
         if k in system.infected
     }
     pool = pools.pop() if len(pools) == 1 else None
-    if (
-        pool is not None
-        and pool != sink
-        and not (system.interventions or system.importers or system.disease_free)
-    ):
+    if pool is not None and pool != sink and not (system.interventions or system.importers or system.disease_free):
         hosts = [k for k in system.infected if origin(system, k) == pool]
-        moves = [
-            {k: n for k, n in event.mean_change.items() if k in (pool, sink, *hosts)}
-            for event in system.events
-        ]
+        moves = [{k: n for k, n in event.mean_change.items() if k in (pool, sink, *hosts)} for event in system.events]
         steps = [{k: n.value if n.op == "literal" else math.nan for k, n in move.items()} for move in moves]
         if all(
             sum(s.values()) == 0 and s.get(pool, 0) <= 0 <= s.get(sink, 0) and not (pool in s and sink in s)
@@ -99,7 +88,8 @@ def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
         ):
             return pool, hosts, sink
     raise ModelError(
-        f"{_PURPOSE} needs a closed epidemic, in which one pool of susceptibles passes through infection to {compartment}"
+        f"{_PURPOSE} needs a closed epidemic, in which one pool of susceptibles passes through infection to"
+        f" {compartment}"
     )
 
 

@@ -23,11 +23,7 @@ def _shape(phi: Shape | None, period: float) -> Shape:
 
 
 def _to_the_end(
-    derivative: Callable[[float, Array], list[float]],
-    first: list[float],
-    rows: slice,
-    start: float,
-    period: float,
+    derivative: Callable[[float, Array], list[float]], first: list[float], rows: slice, start: float, period: float
 ) -> Array:
     """The state once the infected in ``rows`` are a negligible share of what they began as."""
     from scipy.integrate import solve_ivp
@@ -92,9 +88,7 @@ def seasonal_coefficient(
     W = math.sqrt((a * s / b - 1) ** 2 + 2 * s * i * (a / b) ** 2)
     X, Y, Z = (b * W / a) ** 2 / (2 * s), b * W / 2, math.atanh((a * s / b - 1) / W)
     if method == "bell":
-        integral = quad(lambda u: shape(start + u) / math.cosh(Y * u - Z) ** 2, 0, (Z + 20) / Y, limit=2000)[
-            0
-        ]
+        integral = quad(lambda u: shape(start + u) / math.cosh(Y * u - Z) ** 2, 0, (Z + 20) / Y, limit=2000)[0]
         return a * X * integral / D
     if phi is not None:
         raise ModelError('phi: method="cosine" is for the default shape only')
@@ -128,14 +122,8 @@ def two_population_coefficients(
     b, size, first = (
         check.series(pair, name) for name, pair in (("recovery", recovery), ("N", N), ("infected", infected))
     )
-    if (
-        {len(b), len(size), len(first)} != {2}
-        or min(*b, *(size - first), first.sum()) <= 0
-        or first.min() < 0
-    ):
-        raise ModelError(
-            "recovery, N and infected: expected two values each, with some infected and some not"
-        )
+    if {len(b), len(size), len(first)} != {2} or min(*b, *(size - first), first.sum()) <= 0 or first.min() < 0:
+        raise ModelError("recovery, N and infected: expected two values each, with some infected and some not")
     k, shape = check.positive(contact, "contact") / size[1], _shape(phi, period)
 
     def derivative(t: float, y: Array) -> list[float]:

@@ -43,9 +43,7 @@ def compare(
     period: o.Period = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
-    out: Annotated[
-        Path | None, Option(help="A folder for the HTML report, or a .png for the figure alone.")
-    ] = None,
+    out: Annotated[Path | None, Option(help="A folder for the HTML report, or a .png for the figure alone.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Check stochastic runs against the ODE and the theory, and draw them."""
@@ -161,17 +159,7 @@ def sweep(
 
 
 def _ensemble_options(given: dict[str, Any]) -> dict[str, Any]:
-    plain = (
-        "method",
-        "tolerance",
-        "step",
-        "first_run",
-        "summary",
-        "stop_at_extinction",
-        "stop_when",
-        "threads",
-        "out",
-    )
+    plain = ("method", "tolerance", "step", "first_run", "summary", "stop_at_extinction", "stop_when", "threads", "out")
     return {name: given[name] for name in plain if name in given} | {
         "keep": o.names(given["keep"]),
         "count": o.names(given["count"]) or (),
@@ -231,9 +219,7 @@ def r0(
         raise ModelError(reasons["R0"])
     if not as_json:
         printing.numbers(*numbers, model.time_unit)
-    _deliver(
-        dict(zip(("r0", "type_reproduction_numbers", "growth_rate"), numbers, strict=True)), out, as_json
-    )
+    _deliver(dict(zip(("r0", "type_reproduction_numbers", "growth_rate"), numbers, strict=True)), out, as_json)
 
 
 @app.command()
@@ -290,9 +276,7 @@ def risk(
 def fit(
     source: o.Source,
     free: Annotated[list[str], Option(metavar="NAMES", help="The parameters to fit.")],
-    data: Annotated[
-        str | None, Argument(help="A table of counts; by default the model's own observations.")
-    ] = None,
+    data: Annotated[str | None, Argument(help="A table of counts; by default the model's own observations.")] = None,
     observe: Annotated[str | None, Option(help="The compartment or event that the table counts.")] = None,
     table: Annotated[
         list[str] | None, Option(metavar="OPTION=VALUE", help="For the table reader, such as column=cases.")
@@ -307,9 +291,7 @@ def fit(
     start: o.Start = None,
     infected: o.Infected = None,
     period: o.Period = None,
-    out: Annotated[
-        Path | None, Option(help="Write the result as JSON, or the fitted model as .toml.")
-    ] = None,
+    out: Annotated[Path | None, Option(help="Write the result as JSON, or the fitted model as .toml.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Fit parameters to a table of counts."""
@@ -368,9 +350,7 @@ def models(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Errors are a plain line and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(
-            errors="replace"
-        )  # a model's text may not fit the terminal's encoding
+        getattr(stream, "reconfigure", dict)(errors="replace")  # a model's text may not fit the terminal's encoding
     with warnings.catch_warnings():
         warnings.simplefilter("default", ModelWarning)
         warnings.showwarning = lambda message, *_, **__: printing.remark(f"warning: {message}")
@@ -385,8 +365,6 @@ def main(arguments: list[str] | None = None) -> None:
             usage = getattr(error, "format_message", None)
             if not (usage or isinstance(error, ModelError | SimulationError | OSError | MemoryError)):
                 raise
-            printing.remark(
-                f"error: {' '.join((usage() if usage else str(error) or 'out of memory').split())}"
-            )
+            printing.remark(f"error: {' '.join((usage() if usage else str(error) or 'out of memory').split())}")
             status = 2
     sys.exit(status or 0)

@@ -12,8 +12,7 @@ from compartments.errors import ModelError
 
 Source = Annotated[str, Argument(metavar="MODEL", help="A catalogue name, or a path to TOML or SBML.")]
 Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="A parameter or initial count; may be repeated."),
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter or initial count; may be repeated.")
 ]
 Infected = Annotated[list[str] | None, Option(metavar="NAMES", help="The infected compartments, for SBML.")]
 Period = Annotated[float | None, Option(help="The period of the rates, for SBML.")]
@@ -30,13 +29,9 @@ Threads = Annotated[int | None, Option(help="Threads; by default all cores.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Keep = Annotated[list[str] | None, Option(metavar="NAMES", help="The compartments to keep.")]
 Count = Annotated[list[str] | None, Option(metavar="EVENTS", help="Events to count between output times.")]
-Summary = Annotated[
-    bool, Option("--summary", help="Keep only means, variances, quantiles and each run's statistics.")
-]
+Summary = Annotated[bool, Option("--summary", help="Keep only means, variances, quantiles and each run's statistics.")]
 StopAtExtinction = Annotated[bool, Option("--stop-at-extinction", help="End a run when nobody is infected.")]
-StopWhen = Annotated[
-    str | None, Option(metavar="CONDITION", help="End a run when this holds, as in 'I >= 100'.")
-]
+StopWhen = Annotated[str | None, Option(metavar="CONDITION", help="End a run when this holds, as in 'I >= 100'.")]
 ResultFile = Annotated[Path | None, Option("--out", help="Write the result to this .nc or .csv file.")]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 
@@ -82,9 +77,7 @@ def load(source: str, settings: list[str] | None, infected: list[str] | None, pe
     model = es.load(source, infected=names(infected), period=period)
     if infected and model.notes.rpartition("\n")[2].startswith("Transmission events, inferred"):
         remark(model.notes.rpartition("\n")[2])
-    return model.with_values(
-        {name: number(value, f"--set {name}") for name, value in pairs(settings, "--set").items()}
-    )
+    return model.with_values({name: number(value, f"--set {name}") for name, value in pairs(settings, "--set").items()})
 
 
 def output_times(model: Any, times: str | None, start: float | None, end: float | None, points: int) -> Any:

@@ -35,14 +35,9 @@ def remark(text: str) -> None:
 
 def table(rows: Iterable[Sequence[object]]) -> list[str]:
     """Aligned lines, the first being the heading."""
-    cells = [
-        [_printable(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in row] for row in rows
-    ]
+    cells = [[_printable(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in cells
-    ]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
 
 
 def as_json(data: Any) -> None:
@@ -69,7 +64,8 @@ def report(result: Any) -> None:
     settings, model = result.settings, result.model
     kind = "exact" if settings["method"] == "exact" else "leaping"
     say(
-        f"{model.name}: {settings['runs']:,} {kind} runs from t = {settings['times'][0]:g} to {settings['times'][-1]:g}, seed {settings['seed']}"
+        f"{model.name}: {settings['runs']:,} {kind} runs from t = {settings['times'][0]:g} to"
+        f" {settings['times'][-1]:g}, seed {settings['seed']}"
     )
     numbers(result.r0, result.type_reproduction_numbers, result.growth_rate, model.time_unit)
     rows = [
@@ -123,15 +119,14 @@ def dataset(result: Any, as_data: bool, out: object) -> None:
     if run in result.dims:
         swept = result[our_name(model, "event_count")].ndim > 1
         say(
-            f"{model.name}: means of {result.sizes[run]:,} runs (method {result.attrs['method']}, seed {result.attrs['seed']})"
+            f"{model.name}: means of {result.sizes[run]:,} runs (method {result.attrs['method']}, seed"
+            f" {result.attrs['seed']})"
         )
         shown = shown.mean(run, skipna=False) if run in shown.dims else shown
         shown = shown.isel({time: [-1]}) if swept and time in shown.dims else shown
         if model.infected:
             ended = result[our_name(model, "extinction_time")]
-            shown[our_name(model, "extinct")] = (
-                ended <= (shown[time] if time in shown.dims else ended)
-            ).mean(run)
+            shown[our_name(model, "extinct")] = (ended <= (shown[time] if time in shown.dims else ended)).mean(run)
     if shown.data_vars and all(v.ndim for v in shown.data_vars.values()):
         frame = shown.to_dataframe().reset_index()
         every = -(-len(frame) // _MOST_ROWS)
@@ -141,13 +136,11 @@ def dataset(result: Any, as_data: bool, out: object) -> None:
 
 
 def fit(result: Any) -> None:
-    rows = [
-        (name, value, "{:.6g} to {:.6g}".format(*result.intervals[name]))
-        for name, value in result.values.items()
-    ]
+    rows = [(name, value, "{:.6g} to {:.6g}".format(*result.intervals[name])) for name, value in result.values.items()]
     print("\n".join(table([("parameter", "estimate", "95% interval (approximate)"), *rows])))
     say(
-        f"{result.likelihood}: log-likelihood {result.log_likelihood:.6g} on {len(result.observed)} counts, dispersion {result.dispersion:.4g}"
+        f"{result.likelihood}: log-likelihood {result.log_likelihood:.6g} on {len(result.observed)} counts, dispersion"
+        f" {result.dispersion:.4g}"
     )
     for note in result.notes:
         say(f"Note: {note}.")

@@ -40,9 +40,7 @@ class Checkpoint:
             if version > FORMAT_VERSION:
                 raise ModelError(f"{self.folder}: was written by a newer episeason; upgrade, or delete it")
         elif self.folder.is_file() or any(self.folder.glob("[!.]*")):
-            raise ModelError(
-                f"{self.folder}: is in the way, and is not a checkpoint; move it, or choose another out"
-            )
+            raise ModelError(f"{self.folder}: is in the way, and is not a checkpoint; move it, or choose another out")
 
     @property
     def seed(self) -> int | None:
@@ -55,9 +53,7 @@ class Checkpoint:
         if not self.stored:
             self.stored = {"format_version": FORMAT_VERSION, "version": __version__, "chunk_runs": chunk_runs}
             write_text(self._record, json.dumps(self.stored | {"settings": settings}, indent=1))
-        elif changed := [
-            name for name, value in self.stored["settings"].items() if settings.get(name) != value
-        ]:
+        elif changed := [name for name, value in self.stored["settings"].items() if settings.get(name) != value]:
             names = {"cells": "grid", "per_run": "parameters", "quantiles": "summary"}
             raise ModelError(
                 f"{self.folder}: holds chunks from other settings ({', '.join(names.get(n, n) for n in changed)}); "

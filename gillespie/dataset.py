@@ -59,9 +59,7 @@ def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Ar
         data = {name: ((*axes, run, time), array) for name, array in arrays.items()}
     else:
         quantile = ours("quantile")
-        coords |= (
-            {quantile: (quantile, np.array(plan.quantiles), {"role": "quantile"})} if plan.quantiles else {}
-        )
+        coords |= {quantile: (quantile, np.array(plan.quantiles), {"role": "quantile"})} if plan.quantiles else {}
         for name, array in arrays.items():
             data[ours(f"{name}_mean")] = ((*axes, time), array[..., 0, :])
             data[ours(f"{name}_variance")] = ((*axes, time), array[..., 1, :])
@@ -77,11 +75,11 @@ def _assemble(data: dict[str, Any], coords: dict[str, Any], attrs: dict[str, Any
 
     variables, indexes = {}, {}
     for name, (dimension, values, *extra) in coords.items():
-        variables[name] = xr.Variable((dimension,), values, *extra, fastpath=True)
+        variables[name] = xr.Variable((dimension,), values, dict(*extra), fastpath=True)
         if name == dimension:
             indexes[name] = xr.indexes.PandasIndex(pd.Index(values), name)
             variables |= indexes[name].create_variables({name: variables[name]})
-    arrays = {name: xr.Variable(*parts, fastpath=True) for name, parts in data.items()}
+    arrays = {name: xr.Variable(dims, array, fastpath=True) for name, (dims, array) in data.items()}
     return xr.Dataset(arrays, xr.Coordinates(variables, indexes), attrs)
 
 

@@ -75,13 +75,8 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
     kernel = native.kernel(assembly)
     items = len(batch.cases)
     threads = min(threads, items)
-    fields = (
-        program.fields | _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
-    )
-    fields |= {
-        "lanes": min(layout.LANES, -(-items // threads)),
-        "block": min(64, 1 + items // (1024 * threads)),
-    }
+    fields = program.fields | _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
+    fields |= {"lanes": min(layout.LANES, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
     shared = _typed(fields)
     jobs = [shared | _typed(_private_fields(program)) for _ in range(threads)]
     _work(loop, jobs, (lambda: progress(sum(_done(job, program) for job in jobs))) if progress else None)
@@ -138,22 +133,12 @@ def _calendars(batch: Batch) -> dict[str, Any]:
     for case in firsts:
         start, end = batch.times[[0, -1]] + batch.shifts[case]
         due = schedule(system, parameters[:, case], start, end, batch.resumed)
-        edges = (
-            timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
-        )
-        entries = np.hstack(
-            [[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]]
-        )
+        edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
+        entries = np.hstack([[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]])
         calendars.append(entries[:, np.argsort(entries[0], kind="stable")])
     times, slots, values = np.hstack(calendars)
     offsets = np.cumsum([0, *(entries.shape[1] for entries in calendars)])
-    return {
-        "calendar": calendar,
-        "entry_at": offsets,
-        "entry_time": times,
-        "entry_slot": slots,
-        "entry_value": values,
-    }
+    return {"calendar": calendar, "entry_at": offsets, "entry_time": times, "entry_slot": slots, "entry_value": values}
 
 
 def _stretch(program: Program) -> int:
@@ -169,9 +154,7 @@ def _private_fields(program: Program) -> dict[str, Any]:
         "work": 6 * _stretch(program) * program.leaping,
         "fault": layout.FAULT_STATE + program.size,
     }
-    return {name: _aligned(length) for name, length in lengths.items()} | {
-        "tally": _aligned(8).view(np.int64)
-    }
+    return {name: _aligned(length) for name, length in lengths.items()} | {"tally": _aligned(8).view(np.int64)}
 
 
 def _aligned(length: int) -> Array:
@@ -211,20 +194,23 @@ def _done(job: dict[str, Any], program: Program) -> float:
 def _work(loop: Callable[[int], None], jobs: list[dict[str, Any]], report: Callable[[], None] | None) -> None:
     """Run each job on a thread. This one only waits, so that it hears Ctrl-C and can call the others off."""
 
-    def serve(job: dict[str, Any]) -> None:
-        words = _pack(job)
-        loop(words.ctypes.data)
+    def serve(job: dict[str, Any], finished: threading.Event) -> None:
+        loop(job["words"].ctypes.data)
+        finished.set()
 
-    workers = [threading.Thread(target=serve, args=(job,), daemon=True) for job in jobs]
+    # Not Thread.join: once Ctrl-C has interrupted that, the thread counts as ended though it still runs.
+    workers = []
     try:
-        for worker in workers:
+        for job in jobs:
+            finished = threading.Event()
+            worker = threading.Thread(target=serve, args=(job | {"words": _pack(job)}, finished), daemon=True)
             worker.start()
-        for worker in workers:
-            while worker.join(_POLL_SECONDS) or worker.is_alive():
+            workers.append((worker, finished))
+        for _, finished in workers:
+            while not finished.wait(_POLL_SECONDS):
                 if report:
                     report()
     finally:
         jobs[0]["shared"][layout.CANCEL] = 1
-        for worker in workers:
-            if worker.is_alive():
-                worker.join()
+        for worker, _ in workers:
+            worker.join()

@@ -26,11 +26,7 @@ def _capacity(plan: Plan) -> int:
 def _shapes(plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
     rows = plan.runs if plan.quantiles is None else 2 + len(plan.quantiles)
     statistics = EXTREMES + 2 * len(plan.model.infected)
-    return (len(plan.variables), plan.cell_count, rows, len(plan.times)), (
-        statistics,
-        plan.cell_count,
-        plan.runs,
-    )
+    return (len(plan.variables), plan.cell_count, rows, len(plan.times)), (statistics, plan.cell_count, plan.runs)
 
 
 def require_room(plan: Plan, cells: int = 1) -> None:
@@ -127,9 +123,7 @@ def _remote(plan: Plan, size: int, threads: int, executor: Any, checkpoint: Chec
         while True:
             while len(pending) < window and (chunk := next(chunks, None)):
                 stored = checkpoint.read(chunk) if checkpoint else None
-                pending.append(
-                    (chunk, stored or executor.submit(make_chunk, plan.part(chunk), threads, **options))
-                )
+                pending.append((chunk, stored or executor.submit(make_chunk, plan.part(chunk), threads, **options)))
             if not pending:
                 return
             chunk, work = pending[0]

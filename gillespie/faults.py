@@ -11,9 +11,7 @@ def explain(system: System, fault: Array, run: int) -> SimulationError:
     kind, culprit, time, value = Fault(int(fault[0])), int(fault[2]), fault[3], fault[4]
     advice = ""
     if kind == Fault.ACTION:
-        name, action = [(entry.name, action) for entry in system.interventions for action in entry.actions][
-            culprit
-        ]
+        name, action = [(entry.name, action) for entry in system.interventions for action in entry.actions][culprit]
         what = "sets a count or a parameter to" if action.source is None else "moves a fraction or a count of"
         problem = f"interventions.{name}: {what} {value:g}, which is out of range,"
     elif kind == Fault.ENDLESS:

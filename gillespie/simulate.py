@@ -125,9 +125,7 @@ def sweep(
     ('N', 'start', 'run', 'time')
     """
     require_model(model)
-    defaults = {
-        name: value for name, value in (simulate.__kwdefaults__ or {}).items() if name != "parameters"
-    }
+    defaults = {name: value for name, value in (simulate.__kwdefaults__ or {}).items() if name != "parameters"}
     check.table(options, "sweep", defaults)
     axes = _columns(model, check.table(grid, "grid"), "grid")
     for name, axis in zip(grid, axes.values(), strict=True):
@@ -156,9 +154,7 @@ def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
     columns = {}
     for name in given:
         ours = key == "grid" and name == "start" and name not in (*model.parameters, *model.compartments)
-        columns[START if ours else model._settable(check.text(name, key))] = check.series(
-            given[name], f"{key}.{name}"
-        )
+        columns[START if ours else model._settable(check.text(name, key))] = check.series(given[name], f"{key}.{name}")
     return columns
 
 
@@ -184,9 +180,7 @@ def _plan(o: dict[str, Any], grid: dict[str, Array], seed: int) -> Plan:
     lengths = {len(column) for column in per_run.values()}
     runs = max(lengths, default=1) if o["runs"] is None else check.whole(o["runs"], "runs", 1)
     if lengths - {runs}:
-        raise ModelError(
-            f"parameters: each column needs one value for each of the {runs} runs, got {sorted(lengths)}"
-        )
+        raise ModelError(f"parameters: each column needs one value for each of the {runs} runs, got {sorted(lengths)}")
     if check.whole(o["first_run"], "first_run") + runs >= 2**63:
         raise ModelError("first_run: the numbers of the runs must stay below 2^63")
     if check.flag(o["stop_at_extinction"], "stop_at_extinction"):
@@ -197,9 +191,7 @@ def _plan(o: dict[str, Any], grid: dict[str, Array], seed: int) -> Plan:
         times - origin,
         runs,
         seed,
-        keep=tuple(
-            available if o["keep"] is None else check.names(o["keep"], "keep", available, "compartment")
-        ),
+        keep=tuple(available if o["keep"] is None else check.names(o["keep"], "keep", available, "compartment")),
         first_run=int(o["first_run"]),
         per_run=per_run,
         count=tuple(check.names(o["count"], "count", model.events, "event")),
@@ -216,9 +208,7 @@ def _window(given: Any, times: Array, origin: float) -> tuple[float, float] | No
         return None
     ends = check.increasing(given, "extremes_between")
     if len(ends) != 2 or ends[0] < times[0] or ends[1] > times[-1]:
-        raise ModelError(
-            f"extremes_between: expected two times from {times[0]:g} to {times[-1]:g}, got {brief(given)}"
-        )
+        raise ModelError(f"extremes_between: expected two times from {times[0]:g} to {times[-1]:g}, got {brief(given)}")
     return float(ends[0] - origin), float(ends[1] - origin)
 
 
@@ -229,9 +219,7 @@ def _quantiles(summary: Any, given: Any) -> tuple[float, ...] | None:
         return None
     if given is None or not np.size(given):
         return QUANTILES if given is None else ()
-    return tuple(
-        check.proportion(level, "quantiles") for level in check.increasing(np.atleast_1d(given), "quantiles")
-    )
+    return tuple(check.proportion(level, "quantiles") for level in check.increasing(np.atleast_1d(given), "quantiles"))
 
 
 def _ensemble(options: dict[str, Any], grid: dict[str, Array]) -> xr.Dataset:
@@ -247,9 +235,7 @@ def _ensemble(options: dict[str, Any], grid: dict[str, Array]) -> xr.Dataset:
     system, (parameters, initial, _), _ = plan.model._system, plan.cases, plan.condition
     warn_of_true_conditions(system, parameters, initial)
     if plan.stop_at_extinction and system.importers:
-        warn(
-            f"runs stop at the first extinction, though {system.importers[0]} could bring the infection back"
-        )
+        warn(f"runs stop at the first extinction, though {system.importers[0]} could bring the infection back")
     with progress_bar("Simulating", plan.runs * plan.cell_count, options["progress"]) as report:
         values, statistics = gather(plan, threads, options["executor"], checkpoint, report)
     result = to_dataset(plan, grid, values, statistics)

@@ -33,11 +33,7 @@ class Extinctions(NamedTuple):
 
 
 def split(
-    plan: Plan,
-    repeats: int,
-    safety: Callable[[int, Array], Array],
-    threads: int,
-    report: Callable[[float], None],
+    plan: Plan, repeats: int, safety: Callable[[int, Array], Array], threads: int, report: Callable[[float], None]
 ) -> Extinctions:
     """Follow ``repeats`` independent ensembles of ``plan.runs`` runs through the stages in ``plan.times``.
 
@@ -49,20 +45,14 @@ def split(
     generator = np.random.default_rng(seed_key(plan.seed, _RESAMPLING))
     found, seen = np.zeros(repeats), []
     empty = np.empty(0)
-    template = engine.Batch(
-        system, empty, parameters, empty, empty, empty, empty, empty, tuple(range(system.size))
-    )
-    template = replace(
-        template, leaping=plan.method == "tau", tolerance=plan.tolerance, stop_at_extinction=True
-    )
+    template = engine.Batch(system, empty, parameters, empty, empty, empty, empty, empty, tuple(range(system.size)))
+    template = replace(template, leaping=plan.method == "tau", tolerance=plan.tolerance, stop_at_extinction=True)
     for stage in range(1, len(plan.times)):
         numbers = np.arange(len(weights))
         batch = replace(
             template, times=plan.times[stage - 1 : stage + 1], initial=states, shifts=np.zeros(len(weights))
         )
-        batch = replace(
-            batch, cases=numbers, streams=numbers, key=seed_key(plan.seed, _RUNS, stage), resumed=stage > 1
-        )
+        batch = replace(batch, cases=numbers, streams=numbers, key=seed_key(plan.seed, _RUNS, stage), resumed=stage > 1)
         values, statistics = engine.run(batch, threads)
         alive = np.isnan(statistics[EXTINCTION_TIME])
         seen.append((statistics[EXTINCTION_TIME, ~alive], weights[~alive], owner[~alive]))
@@ -74,9 +64,7 @@ def split(
         chosen, shares = [], []
         for repeat, (first, last) in enumerate(zip(edges, edges[1:], strict=False)):
             if last > first:
-                picks, share = _resample(
-                    scores[first:last], weights[first:last], found[repeat], plan.runs, generator
-                )
+                picks, share = _resample(scores[first:last], weights[first:last], found[repeat], plan.runs, generator)
                 chosen.append(first + picks)
                 shares.append(share)
         picks = np.concatenate(chosen)
@@ -92,9 +80,7 @@ def _resample(
     order = np.argsort(scores)
     scores, beyond = scores[order], np.cumsum(weights[order])
     last_equal = np.searchsorted(scores, scores, side="right") - 1
-    level = np.floor(
-        np.log2(beyond[last_equal] / beyond[-1] + _NEGLIGIBLE * found / beyond[-1] + 1e-280) - 1e-9
-    )
+    level = np.floor(np.log2(beyond[last_equal] / beyond[-1] + _NEGLIGIBLE * found / beyond[-1] + 1e-280) - 1e-9)
     ends = np.append(np.flatnonzero(np.diff(level)), len(level) - 1)
     tops = beyond[ends]
     bottoms, copies = np.append(0.0, tops[:-1]), max(1, runs // len(ends))

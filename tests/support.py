@@ -19,8 +19,7 @@ METHODS = ["exact", "tau"]
 def model(compartments, *events, **sections):
     """A model from (rate, change) pairs, named e0, e1, ...; a third item marks a transmission."""
     named = {
-        f"e{k}": dict(zip(("rate", "change", "transmission"), event, strict=False))
-        for k, event in enumerate(events)
+        f"e{k}": dict(zip(("rate", "change", "transmission"), event, strict=False)) for k, event in enumerate(events)
     }
     return es.Model(compartments=compartments, events=named, **sections)
 
@@ -40,9 +39,7 @@ def chi_square(values, counts, probabilities):
     values = np.asarray(values)
     groups = np.floor(np.cumsum(probabilities) * min(len(values) / 40, 60) - 1e-9).clip(0).astype(int)
     expected = np.bincount(groups, probabilities) * len(values)
-    seen = np.bincount(
-        groups[np.searchsorted(counts, values).clip(0, len(counts) - 1)], minlength=len(expected)
-    )
+    seen = np.bincount(groups[np.searchsorted(counts, values).clip(0, len(counts) - 1)], minlength=len(expected))
     while len(expected) > 1 and expected.min() < 20:
         k = expected.argmin()
         other = k - 1 if k else 1

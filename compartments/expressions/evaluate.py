@@ -71,9 +71,7 @@ def listing(roots: Sequence[Node], name_leaf: Callable[[Node], str | None]) -> t
         if node.op == "literal":
             names[node] = f"({node.value!r})" if node.value < 0 else repr(node.value)
             continue
-        formula = name_leaf(node) or _PYTHON.get(node.op, node.op + "({0})").format(
-            *map(names.get, node.args)
-        )
+        formula = name_leaf(node) or _PYTHON.get(node.op, node.op + "({0})").format(*map(names.get, node.args))
         names[node] = f"v{len(lines)}"
         lines.append(f"{names[node]} = {formula}")
     return lines, [names[root] for root in roots]
@@ -97,9 +95,7 @@ def _compile(roots: tuple[Node, ...]) -> tuple[list[Node], Callable[..., list[fl
 
 
 def at_point(
-    roots: Sequence[Node],
-    parameters: Sequence[float] | np.ndarray,
-    forcings: Sequence[Callable[[float], float]],
+    roots: Sequence[Node], parameters: Sequence[float] | np.ndarray, forcings: Sequence[Callable[[float], float]]
 ) -> Callable[[float, list[float]], list[float]]:
     """A fast function from a time and a state, as plain floats, to the values of ``roots``."""
     constants, function = _compile(tuple(roots))

@@ -52,9 +52,7 @@ class Node:
 
     def __init__(self, op: str, args: tuple[Node, ...], value: Any, level: int) -> None:
         self.op, self.args, self.value, self.level = op, args, value, level
-        self.boolean: bool = op in COMPARISONS or (
-            op in ("mul", "upper") and args[0].boolean and args[1].boolean
-        )
+        self.boolean: bool = op in COMPARISONS or (op in ("mul", "upper") and args[0].boolean and args[1].boolean)
 
     def __add__(self, other: Operand) -> Node:
         return apply("add", self, other)

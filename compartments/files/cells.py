@@ -99,20 +99,13 @@ def _workbook(content: bytes, key: str) -> dict[str, Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > 2 * limits.TABLE_FILE_BYTES:
-                raise ModelError(
-                    f"{key}: unpacks to more than the limit of {limits.TABLE_FILE_BYTES / 5e5:g} MB"
-                )
+                raise ModelError(f"{key}: unpacks to more than the limit of {limits.TABLE_FILE_BYTES / 5e5:g} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs write the wrong ones
-            return {
-                sheet.title: Sheet(filled(sheet.iter_rows(values_only=True), key))
-                for sheet in book.worksheets
-            }
+            return {sheet.title: Sheet(filled(sheet.iter_rows(values_only=True), key)) for sheet in book.worksheets}
     except ModelError:
         raise
-    except (
-        Exception
-    ) as error:  # a damaged archive fails in any of zipfile's, the XML parser's or openpyxl's ways
+    except Exception as error:  # a damaged archive fails in any of zipfile's, the XML parser's or openpyxl's ways
         raise ModelError(f"{key}: cannot be read as an .xlsx workbook ({error})") from None

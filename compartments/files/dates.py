@@ -74,18 +74,13 @@ def week_starts(years: list[int], weeks: list[int]) -> list[datetime.datetime]:
         return fourth - datetime.timedelta(3 if weekday is None else (fourth.weekday() - weekday) % 7)
 
     for weekday in (0, 6, None):  # weeks from Monday, from Sunday, or from 1 January
-        starts = [
-            first_week(y, weekday) + datetime.timedelta(weeks=w - 1)
-            for y, w in zip(years, weeks, strict=True)
-        ]
+        starts = [first_week(y, weekday) + datetime.timedelta(weeks=w - 1) for y, w in zip(years, weeks, strict=True)]
         if all(start < first_week(year + 1, weekday) for start, year in zip(starts, years, strict=True)):
             break
     return starts
 
 
-def read_dates(
-    cells: Mapping[int, str], order: str | None, error: Callable[[str, int], ModelError]
-) -> list[Span]:
+def read_dates(cells: Mapping[int, str], order: str | None, error: Callable[[str, int], ModelError]) -> list[Span]:
     """The dates in a column, whose cells are keyed by line."""
     weeks = [_WEEK.fullmatch(text.casefold()) for text in cells.values()]
     numbered = [(int(week[1]), int(week[2])) for week in weeks if week and 1 <= int(week[2]) <= 53]
@@ -105,11 +100,7 @@ def read_dates(
             readings.append(spans)
     if not readings:
         line, text = max(failures)
-        hint = (
-            "; write the year with four digits"
-            if looks_like_date(text) and not re.search("[0-9]{4}", text)
-            else ""
-        )
+        hint = "; write the year with four digits" if looks_like_date(text) and not re.search("[0-9]{4}", text) else ""
         raise error(f"expected a date, got {brief(text)}{hint}", line)
     for (line, text), first, second in zip(cells.items(), readings[0], readings[-1], strict=True):
         if first != second:

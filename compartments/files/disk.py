@@ -39,13 +39,7 @@ def decode(content: bytes, key: str, encoding: str | None = None) -> str:
         text = content.decode(encoding or _encoding(content))
     except (LookupError, ValueError) as error:
         raise ModelError(f"{key}: cannot be read as text ({error}); save it as UTF-8") from None
-    return (
-        text.lstrip("\ufeff")
-        .rstrip("\x1a\0")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(content: bytes) -> str:

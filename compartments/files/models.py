@@ -104,10 +104,7 @@ def _locate(source: object) -> Path:
 
 def _parse_toml(text: str, key: str) -> dict[str, Any]:
     # The parser takes time and memory that grow as the square of a dotted key's length.
-    if any(
-        line.partition("=")[0].partition("#")[0].count(".") > 1000 > line.count(",")
-        for line in text.split("\n")
-    ):
+    if any(line.partition("=")[0].partition("#")[0].count(".") > 1000 > line.count(",") for line in text.split("\n")):
         raise ModelError(f"{key}: not valid TOML: a key is nested too deeply")
     try:
         return tomllib.loads(text)

@@ -53,9 +53,7 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
     import xarray as xr
 
     try:
-        result = xr.load_dataset(
-            Path(path).expanduser(), engine="h5netcdf", decode_times=False, decode_timedelta=False
-        )
+        result = xr.load_dataset(Path(path).expanduser(), engine="h5netcdf", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         reason = "it is not a whole NetCDF file" if os.path.isfile(path) else "there is no such file"
         raise ModelError(f"{path}: cannot be read as a result: {reason}") from error
@@ -63,9 +61,7 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
     if version is None or "version" not in result.attrs:
         raise ModelError(f"{path}: is not a result of episeason: it has no format version")
     if version > FORMAT_VERSION:
-        raise ModelError(
-            f"{path}: has format {version}, and this episeason reads up to {FORMAT_VERSION}; upgrade it"
-        )
+        raise ModelError(f"{path}: has format {version}, and this episeason reads up to {FORMAT_VERSION}; upgrade it")
     result.attrs = {
         key: value.item() if getattr(value, "ndim", 1) == 0 else value for key, value in result.attrs.items()
     }
@@ -99,7 +95,5 @@ def write_csv(table: pd.DataFrame, target: object) -> None:
         risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
         return f"'{cell}" if risky else cell
 
-    table = table.assign(
-        **{name: table[name].map(harmless) for name in table if table[name].dtype.kind in "OT"}
-    )
+    table = table.assign(**{name: table[name].map(harmless) for name in table if table[name].dtype.kind in "OT"})
     table.rename(columns=harmless).to_csv(target, index=False)

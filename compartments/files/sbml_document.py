@@ -22,7 +22,8 @@ def read_document(text: str, key: str) -> Any:
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             raise ModelError(
-                f"{key}: not valid SBML: line {error.getLine()}: {error.getShortMessage()}: {' '.join(error.getMessage().split())[-200:]}"
+                f"{key}: not valid SBML: line {error.getLine()}: {error.getShortMessage()}:"
+                f" {' '.join(error.getMessage().split())[-200:]}"
             )
     if document.getModel() is None or document.getLevel() < 2:
         raise ModelError(f"{key}: holds no model of SBML Level 2 or 3")
@@ -44,7 +45,8 @@ def _screen(text: str, key: str) -> None:
             or (name in ("ci", "cn", "apply") and open_elements[-1] > _MOST_OPERANDS)
         ):
             raise ModelError(
-                f"{key}: passes the limit of {_MOST_DEPTH} levels of nesting, {_MOST_OPERANDS:,} operands or {limits.MODEL_TERMS:,} elements"
+                f"{key}: passes the limit of {_MOST_DEPTH} levels of nesting, {_MOST_OPERANDS:,} operands or"
+                f" {limits.MODEL_TERMS:,} elements"
             )
         open_elements.append(0)
 
@@ -71,11 +73,7 @@ def _unsupported(document: Any) -> Iterator[str]:
             yield f"needs the SBML package {name!r}"
     for rule in model.getListOfRules():
         if not rule.isAssignment():
-            yield (
-                "has an algebraic rule"
-                if rule.isAlgebraic()
-                else f"has a rate rule for {rule.getVariable()!r}"
-            )
+            yield "has an algebraic rule" if rule.isAlgebraic() else f"has a rate rule for {rule.getVariable()!r}"
     if model.getNumConstraints():
         yield "has a constraint"
     for owner in (model, *model.getListOfSpecies()):
@@ -90,16 +88,10 @@ def _unsupported(document: Any) -> Iterator[str]:
             yield f"event {event.getId()!r} has a priority"
         targets = {assignment.getVariable() for assignment in event.getListOfEventAssignments()}
         changed |= targets
-        if any(
-            (species := model.getSpecies(name)) and species.getCompartment() in targets for name in targets
-        ):
+        if any((species := model.getSpecies(name)) and species.getCompartment() in targets for name in targets):
             yield f"event {event.getId()!r} sets both a species and the size of its compartment"
     for species in model.getListOfSpecies():
-        if (
-            species.getConstant()
-            and not species.getHasOnlySubstanceUnits()
-            and species.getCompartment() in changed
-        ):
+        if species.getConstant() and not species.getHasOnlySubstanceUnits() and species.getCompartment() in changed:
             yield f"species {species.getId()!r} keeps its concentration in a compartment that changes size"
     changed |= {assignment.getSymbol() for assignment in model.getListOfInitialAssignments()}
     for reaction in model.getListOfReactions():

@@ -69,35 +69,26 @@ class Translator:
         if kind in ("NAME", "NAME_TIME"):
             return symbol(node.getName() if kind == "NAME" else None)
         parts = [self.text(child, symbol, key, depth + 1) for child in _operands(node, kind in _JOINED)]
-        result = (
-            self._call(node.getName(), parts, symbol, key, depth)
-            if kind == "FUNCTION"
-            else _combine(kind, parts)
-        )
+        result = self._call(node.getName(), parts, symbol, key, depth) if kind == "FUNCTION" else _combine(kind, parts)
         if result is None:
             name = "delay" if kind == "FUNCTION_DELAY" else node.getName() or kind.lower()
             raise ModelError(f"{key}: uses {name} with {len(parts)} arguments, which episeason cannot honour")
         if len(result) > limits.EXPRESSION_CHARACTERS:
             raise ModelError(
-                f"{key}: with its functions expanded, longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters"
+                f"{key}: with its functions expanded, longer than the limit of {limits.EXPRESSION_CHARACTERS:,}"
+                " characters"
             )
         return result
 
-    def _call(
-        self, name: str, arguments: list[str], outer: Callable[[str | None], str], key: str, depth: int
-    ) -> str:
+    def _call(self, name: str, arguments: list[str], outer: Callable[[str | None], str], key: str, depth: int) -> str:
         function = self._functions.get(name)
         if function is None or function.getNumArguments() != len(arguments):
             raise ModelError(f"{key}: there is no function {name!r} of {len(arguments)} arguments")
         if name in self._calling:
             raise ModelError(f"{key}: circular function definition: {' -> '.join([*self._calling, name])}")
-        bound: dict[str | None, str] = {
-            function.getArgument(k).getName(): text for k, text in enumerate(arguments)
-        }
+        bound: dict[str | None, str] = {function.getArgument(k).getName(): text for k, text in enumerate(arguments)}
         self._calling.append(name)
-        text = self.text(
-            function.getBody(), lambda symbol: bound.get(symbol) or outer(symbol), key, depth + 1
-        )
+        text = self.text(function.getBody(), lambda symbol: bound.get(symbol) or outer(symbol), key, depth + 1)
         self._calling.pop()
         return text
 
@@ -127,9 +118,7 @@ def _combine(kind: str, parts: list[str]) -> str | None:
     if kind == "LOGICAL_XOR":
         return f"(({' + '.join(f'({part} != 0)' for part in parts) or 0}) % 2)"
     if kind == "FUNCTION_PIECEWISE":
-        pieces = [
-            f"{value} if {condition} else " for value, condition in zip(parts[::2], parts[1::2], strict=False)
-        ]
+        pieces = [f"{value} if {condition} else " for value, condition in zip(parts[::2], parts[1::2], strict=False)]
         return f"({''.join(pieces)}{parts[-1] if len(parts) % 2 else UNDEFINED})"
     if kind in ("FUNCTION_ROOT", "FUNCTION_LOG") and len(parts) == 1:
         parts = ["2" if kind == "FUNCTION_ROOT" else "10", *parts]

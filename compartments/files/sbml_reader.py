@@ -32,36 +32,23 @@ class _Reader:
         self.math = Translator({f.getId(): f for f in model.getListOfFunctionDefinitions()})
         self.species = {s.getId(): s for s in model.getListOfSpecies()}
         self.reactions = {r.getId(): r for r in model.getListOfReactions()}
-        self.values = {
-            p.getId(): p.getValue() if p.isSetValue() else math.nan for p in model.getListOfParameters()
-        }
-        self.values |= {
-            c.getId(): c.getSize() if c.isSetSize() else 1.0 for c in model.getListOfCompartments()
-        }
+        self.values = {p.getId(): p.getValue() if p.isSetValue() else math.nan for p in model.getListOfParameters()}
+        self.values |= {c.getId(): c.getSize() if c.isSetSize() else 1.0 for c in model.getListOfCompartments()}
         for reaction in self.reactions.values():
             parts = (*reaction.getListOfReactants(), *reaction.getListOfProducts())
             self.values |= {part.getId(): part.getStoichiometry() for part in parts if part.isSetId()}
         self.rules = {r.getVariable(): r.getMath() for r in model.getListOfRules() if r.isSetMath()}
-        self.starts = {
-            a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()
-        }
-        self.assigned = {
-            a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()
-        }
+        self.starts = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()}
+        self.assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
         ids = [*self.species, *self.values, *self.reactions]
         if (
             len(ids)
-            < model.getNumSpecies()
-            + model.getNumParameters()
-            + model.getNumCompartments()
-            + model.getNumReactions()
+            < model.getNumSpecies() + model.getNumParameters() + model.getNumCompartments() + model.getNumReactions()
             or len(set(ids)) < len(ids)
         ):
             raise ModelError("an identifier is used twice")
         for name in {*self.rules, *self.starts, *self.assigned} - {*self.species, *self.values}:
-            raise ModelError(
-                f"a rule or an assignment sets {name!r}, which is no species, parameter or compartment"
-            )
+            raise ModelError(f"a rule or an assignment sets {name!r}, which is no species, parameter or compartment")
         self.taken = {*ids, "t"}
         self.names = {name: name for name in ids} | ({"t": self._fresh("t")} if "t" in ids else {})
         self.parameters: dict[str, float] = {}
@@ -76,12 +63,8 @@ class _Reader:
         self.taken.add(name)
         return name
 
-    def _text(
-        self, node: Any, key: str, initial: bool = False, local: dict[str | None, str] | None = None
-    ) -> str:
-        return self.math.text(
-            node, lambda name: (local or {}).get(name) or self._symbol(name, initial, key), key
-        )
+    def _text(self, node: Any, key: str, initial: bool = False, local: dict[str | None, str] | None = None) -> str:
+        return self.math.text(node, lambda name: (local or {}).get(name) or self._symbol(name, initial, key), key)
 
     def _symbol(self, name: str | None, initial: bool, key: str) -> str:
         """What an identifier means in mathematics, during a run or at its start."""
@@ -89,12 +72,7 @@ class _Reader:
             return "0" if initial else "t"
         if name not in self.names:
             raise ModelError(f"{key}: unknown identifier {name!r}")
-        if (
-            name in self.values
-            and math.isnan(self.values[name])
-            and name not in self.rules
-            and name not in self.starts
-        ):
+        if name in self.values and math.isnan(self.values[name]) and name not in self.rules and name not in self.starts:
             raise ModelError(f"{key}: the parameter {name!r} has no value")
         text = self.names[name]
         if name in self.reactions or (initial and (name in self.rules or name in self.species)):
@@ -148,9 +126,7 @@ class _Reader:
                     raise ModelError(f"reaction {name!r}: unknown species {part.getSpecies()!r}")
                 if not (species.getBoundaryCondition() or species.getConstant()):
                     if not float(amount).is_integer():
-                        raise ModelError(
-                            f"reaction {name!r}: the stoichiometry {amount:g} is not a whole number"
-                        )
+                        raise ModelError(f"reaction {name!r}: the stoichiometry {amount:g} is not a whole number")
                     net[self.names[part.getSpecies()]] += sign * int(amount)
         return {species: amount for species, amount in net.items() if amount}
 
@@ -159,16 +135,13 @@ class _Reader:
         for number, event in enumerate(self.model.getListOfEvents(), 1):
             name, trigger = event.getId() or self._fresh(f"event_{number}"), event.getTrigger()
             key = f"event {name!r}"
-            targets = {
-                a.getVariable(): a.getMath() for a in event.getListOfEventAssignments() if a.isSetMath()
-            }
+            targets = {a.getVariable(): a.getMath() for a in event.getListOfEventAssignments() if a.isSetMath()}
             if trigger is not None and trigger.isSetMath() and targets:
                 result[name] = {
                     "when": self._text(trigger.getMath(), key),
                     "at_start": self.model.getLevel() > 2 and not trigger.getInitialValue(),
                     "set": {
-                        self.names[target]: self._amount(target, node, key, False)
-                        for target, node in targets.items()
+                        self.names[target]: self._amount(target, node, key, False) for target, node in targets.items()
                     },
                 }
         return result
@@ -179,9 +152,7 @@ class _Reader:
             self.define[self.names[name]] = self._amount(name, node, f"rule for {name!r}", False)
         for name in (name for name in self.values if name not in self.rules):
             if name in self.starts:
-                self.define[self.names[name]] = self._text(
-                    self.starts[name], f"initial assignment to {name!r}", True
-                )
+                self.define[self.names[name]] = self._text(self.starts[name], f"initial assignment to {name!r}", True)
             elif not math.isnan(self.values[name]):
                 self.parameters[self.names[name]] = max(-1e308, min(self.values[name], 1e308))
         outputs = [self.names[name] for name in self.species if name in self.rules]
@@ -231,9 +202,7 @@ class _Reader:
         }
         moved = {node for name, node in nodes.items() if name in changing}
         for name, node in nodes.items():
-            if not moved.isdisjoint(graph.walk([node])) or moving.intersection(
-                graph.reads([node], "parameter")
-            ):
+            if not moved.isdisjoint(graph.walk([node])) or moving.intersection(graph.reads([node], "parameter")):
                 self.parameters[name] = float(stacked([node], model._system.inputs(model._parameters))[0])
                 del self.define[name]
         for name, amount in model.initial.items():
@@ -252,13 +221,11 @@ class _Reader:
             for k, amount in event.change.items():
                 spent[k] = 0 if amount < 0 else max(spent[k], 1)
             if (
-                stacked(
-                    [event.rate], system.inputs(model._parameters, 0.0, np.column_stack([first, spent])), 2
-                )
-                < 0
+                stacked([event.rate], system.inputs(model._parameters, 0.0, np.column_stack([first, spent])), 2) < 0
             ).any():
                 raise ModelError(
-                    f"reaction {event.name!r}: is reversible and its rate goes negative; split it into a forward and a backward reaction"
+                    f"reaction {event.name!r}: is reversible and its rate goes negative; split it into a forward and a"
+                    " backward reaction"
                 )
 
     def _annotation(self, events: dict[str, Any]) -> dict[str, Any]:
@@ -271,9 +238,7 @@ class _Reader:
                     for name in events.keys() & set(noted["transmission"]):
                         events[name]["transmission"] = True
                     return {
-                        key: noted[key]
-                        for key in ("infected", "period", "start", "end", "time_unit")
-                        if key in noted
+                        key: noted[key] for key in ("infected", "period", "start", "end", "time_unit") if key in noted
                     }
                 except (ValueError, KeyError, TypeError, RecursionError):
                     raise ModelError("the annotation that episeason left in it is damaged") from None

@@ -73,9 +73,7 @@ class _Writer:
             if len(written[node]) > _MOST_CHARACTERS:
                 raise ModelError("model: an expression is too large to be written as SBML")
         body = _as_condition(root, written) if boolean else _as_number(root, written)
-        return self.libsbml.readMathMLFromString(
-            f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>'
-        )
+        return self.libsbml.readMathMLFromString(f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>')
 
     def _element(self, node: Node, written: dict[Node, str]) -> str:
         if not node.args:
@@ -98,14 +96,9 @@ class _Writer:
             return _choice("<cn>0</cn>", _apply("eq", args[0], "<cn>0</cn>"), plain)
         return plain
 
-    def _parameter(
-        self, symbol: Node, name: str, value: float | None = None, rule: Node | None = None
-    ) -> None:
+    def _parameter(self, symbol: Node, name: str, value: float | None = None, rule: Node | None = None) -> None:
         parameter = _set(
-            self.sbml.createParameter(),
-            Id=self.ids[symbol.value],
-            Name=name,
-            Constant=symbol.level == CONSTANT,
+            self.sbml.createParameter(), Id=self.ids[symbol.value], Name=name, Constant=symbol.level == CONSTANT
         )
         if value is not None:
             parameter.setValue(value)
@@ -129,11 +122,7 @@ class _Writer:
                 Constant=False,
             )
             if isinstance(formula, str):
-                _set(
-                    sbml.createInitialAssignment(),
-                    Symbol=self._id(name),
-                    Math=self._math(self._node(formula)),
-                )
+                _set(sbml.createInitialAssignment(), Symbol=self._id(name), Math=self._math(self._node(formula)))
         for name, value in model.parameters.items():
             self._parameter(self.symbols[name], name, value)
         for name, forcing in zip(model.forcings, model._system.forcings, strict=True):
@@ -145,9 +134,7 @@ class _Writer:
             self._intervention(name)
         noted = {key: getattr(model, key) for key in ("period", "start", "end", "time_unit")}
         noted["infected"] = [self._id(name) for name in model.infected]
-        noted["transmission"] = [
-            reactions[name] for name, event in model.events.items() if event["transmission"]
-        ]
+        noted["transmission"] = [reactions[name] for name, event in model.events.items() if event["transmission"]]
         sbml.setAnnotation(f'<episeason xmlns="{ANNOTATION}" sections={quoteattr(json.dumps(noted))}/>')
         return self.libsbml.writeSBMLToString(self.document)
 
@@ -161,10 +148,7 @@ class _Writer:
             if last - first > 1:
                 middle = (first + last) // 2
                 return apply(
-                    "where",
-                    apply("lt", clock, forcing.knots[middle]),
-                    between(first, middle),
-                    between(middle, last),
+                    "where", apply("lt", clock, forcing.knots[middle]), between(first, middle), between(middle, last)
                 )
             s, (a, b, c, d) = clock - forcing.knots[first], forcing.coefficients[first].tolist()
             return a + s * (b + s * (c + s * d))
@@ -174,11 +158,7 @@ class _Writer:
     def _reaction(self, name: str) -> str:
         entry, rate = self.model.events[name], self._node(self.model.events[name]["rate"])
         reaction = _set(
-            self.sbml.createReaction(),
-            Id=self.ids[self._symbol(name).value],
-            Name=name,
-            Reversible=False,
-            Fast=False,
+            self.sbml.createReaction(), Id=self.ids[self._symbol(name).value], Name=name, Reversible=False, Fast=False
         )
         for species, amount in entry["change"].items():
             if amount:
@@ -203,28 +183,19 @@ class _Writer:
             )
             if every:
                 due = self._symbol(f"{name}_due")
-                self._parameter(
-                    due, f"{name}_due", float(time + every * max(0, -((time - model.start) // every)))
-                )
+                self._parameter(due, f"{name}_due", float(time + every * max(0, -((time - model.start) // every))))
                 trigger = apply("le", due, T) * (
                     apply("le", due, self._node(entry["until"])) if "until" in entry else 1
                 )
-                self._event(
-                    name, trigger, True, actions | {self.ids[due.value]: due + self._node(entry["every"])}
-                )
+                self._event(name, trigger, True, actions | {self.ids[due.value]: due + self._node(entry["every"])})
             elif time >= model.start:
                 self._event(name, apply("le", self._node(first), T), True, actions)
 
     def _event(self, name: str, trigger: Node, at_start: bool, actions: dict[str, Node]) -> None:
         event = _set(
-            self.sbml.createEvent(),
-            Id=self.ids[self._symbol(name).value],
-            Name=name,
-            UseValuesFromTriggerTime=True,
+            self.sbml.createEvent(), Id=self.ids[self._symbol(name).value], Name=name, UseValuesFromTriggerTime=True
         )
-        _set(
-            event.createTrigger(), Math=self._math(trigger, True), InitialValue=not at_start, Persistent=True
-        )
+        _set(event.createTrigger(), Math=self._math(trigger, True), InitialValue=not at_start, Persistent=True)
         for target, value in actions.items():
             _set(event.createEventAssignment(), Variable=target, Math=self._math(value))
 
@@ -232,9 +203,7 @@ class _Writer:
 def _set(element: Any, **attributes: Any) -> Any:
     for name, value in attributes.items():
         if getattr(element, f"set{name}")(value):
-            raise ModelError(
-                f"model: libSBML refuses the {name} of {element.getElementName()} {element.getId()!r}"
-            )
+            raise ModelError(f"model: libSBML refuses the {name} of {element.getElementName()} {element.getId()!r}")
     return element
 
 

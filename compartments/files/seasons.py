@@ -6,9 +6,7 @@ from compartments.arguments import Array
 from compartments.errors import ModelError
 
 
-def mean_season(
-    times: Array, values: Array, period: float, interpolation: str, key: str
-) -> tuple[Array, Array]:
+def mean_season(times: Array, values: Array, period: float, interpolation: str, key: str) -> tuple[Array, Array]:
     """Times within one period, and the mean over the record's periods at each.
 
     Rows that fall at the same phases every period are averaged as they are. Otherwise, as with weeks,

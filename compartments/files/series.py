@@ -79,9 +79,7 @@ def _candidates(table: Table, axis: TimeAxis) -> list[str]:
     """The columns that could hold the values: numbers that are neither times nor the numbers of the rows."""
     if "column" in table.options:
         return [table.column(table.options["column"])]
-    numeric = [
-        name for name in table.frame if name not in axis.columns and not role(name) and table.is_numeric(name)
-    ]
+    numeric = [name for name in table.frame if name not in axis.columns and not role(name) and table.is_numeric(name)]
     counting = [[str(k + first) for k in range(len(table.frame))] for first in (0, 1)]
     others = [
         name
@@ -92,13 +90,9 @@ def _candidates(table: Table, axis: TimeAxis) -> list[str]:
 
 
 def _value_column(table: Table, axis: TimeAxis) -> str:
-    found = _candidates(table, axis) or [
-        name for name in table.frame if name not in axis.columns and not role(name)
-    ]
+    found = _candidates(table, axis) or [name for name in table.frame if name not in axis.columns and not role(name)]
     if len(found) != 1:
-        choices = (
-            f"several columns hold numbers ({', '.join(found[:30])})" if found else "no column holds values"
-        )
+        choices = f"several columns hold numbers ({', '.join(found[:30])})" if found else "no column holds values"
         raise table.error(f"{choices}; choose one with column")
     return found[0]
 
@@ -123,7 +117,8 @@ def _rows(table: Table, axis: TimeAxis, name: str, remedy: str) -> tuple[Array, 
         absent = int(np.maximum(np.round(gaps / np.median(gaps)) - 1, 0).sum())
     if missing := len(order) - len(rows) + absent:
         warn(
-            f"{table.key}: {missing} of {len(order) + absent} values of {brief(name)} are missing; the gaps are {remedy}"
+            f"{table.key}: {missing} of {len(order) + absent} values of {brief(name)} are missing; the gaps are"
+            f" {remedy}"
         )
     return rows, values[rows]
 

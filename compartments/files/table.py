@@ -76,9 +76,7 @@ class Table:
         if name in headers and f"{name} (2)" not in headers:
             return str(name)
         if len(same) != 1 or f"{same[0]} (2)" in headers:
-            raise self.error(
-                f"several columns are called {brief(name)}" if same else unknown("column", name, headers)
-            )
+            raise self.error(f"several columns are called {brief(name)}" if same else unknown("column", name, headers))
         return same[0]
 
     def present(self, name: str) -> pd.Series:
@@ -109,18 +107,13 @@ class Table:
         marked = cells[cells.str.contains(r"[.,]")]
         if marked.empty:
             return "."
-        for evidence in (
-            marked,
-            _unspaced(pd.Series(self.frame.head(2000).to_numpy().ravel(), dtype=object)),
-        ):
+        for evidence in (marked, _unspaced(pd.Series(self.frame.head(2000).to_numpy().ravel(), dtype=object))):
             point, comma = (evidence.str.fullmatch(_written_with(mark)) for mark in ".,")
             if (point & ~comma).any() or (comma & ~point).any():
                 return "." if (point & ~comma).sum() >= (comma & ~point).sum() else ","
         # Every mark is now followed by three digits, as in 1,234.
         usual = "," if self.separator == ";" else "."
-        if marked.str.contains(usual, regex=False).all() and (
-            self.separator == "," or len(marked) == len(cells)
-        ):
+        if marked.str.contains(usual, regex=False).all() and (self.separator == "," or len(marked) == len(cells)):
             return usual
         if not marked.str.fullmatch(_written_with(".")).all():
             return "."  # not a number either way, which the caller reports
@@ -138,11 +131,7 @@ def _unspaced(cells: pd.Series) -> pd.Series:
 def read_table(source: Any, options: Mapping[str, Any], key: str, folder: Path) -> Table:
     """The table in a file, or in a `pandas.DataFrame`."""
     if isinstance(source, pd.DataFrame):
-        frame = (
-            source
-            if isinstance(source.index, pd.RangeIndex) or _is_bare(source.index)
-            else source.reset_index()
-        )
+        frame = source if isinstance(source.index, pd.RangeIndex) or _is_bare(source.index) else source.reset_index()
         rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
         return _table(Sheet(filled([[str(name) for name in frame.columns], *rows], key)), options, key)
     name = str(source) if isinstance(source, Path) else check.text(source, f"{key}.file")
@@ -219,11 +208,7 @@ def _header(rows: dict[int, list[str]]) -> tuple[int, list[str]]:
             break
     last = max(line for line, cells in rows.items() if _is_data(cells))
     width = sum(map(bool, rows[last]))
-    ranked = [
-        (count >= width, timely, count, line, cells)
-        for timely, count, line, cells in candidates
-        if line < last
-    ]
+    ranked = [(count >= width, timely, count, line, cells) for timely, count, line, cells in candidates if line < last]
     if not ranked:
         return 0, []
     best = max(ranked)

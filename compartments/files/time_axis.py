@@ -71,9 +71,7 @@ class _Reader:
     def year(self) -> float:
         """The length of a year in the model's time."""
         if self.unit is None:
-            raise self.table.error(
-                'calendar times need the model\'s time_unit to be "day", "week", "month" or "year"'
-            )
+            raise self.table.error('calendar times need the model\'s time_unit to be "day", "week", "month" or "year"')
         return self.yearly or PER_YEAR[self.unit]
 
     @property
@@ -97,23 +95,13 @@ class _Reader:
     def columns(self) -> list[str]:
         table, headers = self.table, list(self.table.frame.columns)
         if (given := table.options.get("time_column")) is not None:
-            return [
-                table.column(name)
-                for name in (given if isinstance(given, list | tuple) and given else [given])
-            ]
+            return [table.column(name) for name in (given if isinstance(given, list | tuple) and given else [given])]
         if "column" in table.options:
             headers.remove(table.column(table.options["column"]))
         dates = [name for name in headers if self.holds_dates(name)]
         timely = [name for name in headers if name in dates or table.is_numeric(name)]
-        opening, closing = (
-            [name for name in timely if side & set(words(name))] for side in (_OPENING, _CLOSING)
-        )
-        if (
-            opening
-            and closing
-            and opening[0] != closing[0]
-            and (opening[0] in dates) == (closing[0] in dates)
-        ):
+        opening, closing = ([name for name in timely if side & set(words(name))] for side in (_OPENING, _CLOSING))
+        if opening and closing and opening[0] != closing[0] and (opening[0] in dates) == (closing[0] in dates):
             return [opening[0], closing[0]]
         roles = {role(name): name for name in reversed(headers)}
         if dates and "time" not in roles:
@@ -141,9 +129,7 @@ class _Reader:
             check.choice(order, f"{self.table.key}: date_order", DATE_ORDERS)
         cells = [item for name in names for item in self.table.frame[name].items()]
         spans = read_dates(
-            dict(enumerate(text for _, text in cells)),
-            order,
-            lambda why, k: self.table.error(why, cells[k][0]),
+            dict(enumerate(text for _, text in cells)), order, lambda why, k: self.table.error(why, cells[k][0])
         )
         count = len(self.table.frame)
         return [spans[first : first + count] for first in range(0, len(spans), count)]
@@ -169,8 +155,7 @@ class _Reader:
         months = self.whole(roles["month"], 1, 12) if "month" in roles else [1] * len(years)
         days = self.whole(day, 1, 31 if "month" in roles else 366) if day else [1] * len(years)
         starts = [
-            datetime.datetime(y, m, 1) + datetime.timedelta(d - 1)
-            for y, m, d in zip(years, months, days, strict=True)
+            datetime.datetime(y, m, 1) + datetime.timedelta(d - 1) for y, m, d in zip(years, months, days, strict=True)
         ]
         return [(start, "day" if day else "month") for start in starts]
 
@@ -179,22 +164,16 @@ class _Reader:
             origin = datetime.datetime(self.first_year, 1, 1)
             return np.array([(moment - origin) / datetime.timedelta(1) for moment in moments]) * self.day
         if monthly:
-            return np.array([12 * (m.year - self.first_year) + m.month - 1 for m in moments]) * (
-                self.year / 12
-            )
+            return np.array([12 * (m.year - self.first_year) + m.month - 1 for m in moments]) * (self.year / 12)
         return years_since(self.first_year, moments) * self.year
 
     def covered(self, spans: list[Span]) -> tuple[Array, Array]:
         """The times at which days, weeks or months start and end."""
         # A first week may start in the last days of the year before.
-        self.first_year = self.first_year or min(
-            (s + datetime.timedelta(3 * (k == "week"))).year for s, k in spans
-        )
+        self.first_year = self.first_year or min((s + datetime.timedelta(3 * (k == "week"))).year for s, k in spans)
         lengths = {"day": 1, "week": 7, "month": 31}
         ends = [start + datetime.timedelta(lengths[kind]) for start, kind in spans]
-        ends = [
-            end.replace(day=1) if kind == "month" else end for end, (_, kind) in zip(ends, spans, strict=True)
-        ]
+        ends = [end.replace(day=1) if kind == "month" else end for end, (_, kind) in zip(ends, spans, strict=True)]
         monthly = all(kind == "month" for _, kind in spans)
         return self.times([start for start, _ in spans], monthly), self.times(ends, monthly)
 
@@ -219,16 +198,13 @@ class _Reader:
             return self.periods(name, self.whole(name, 1, 366), self.year / max(365, values.max()))
         if "date" in words(name) and values.min() > 10_000:  # a spreadsheet's count of days
             origin = datetime.datetime(1899, 12, 30)
-            return self.dated(
-                [name], [(origin + datetime.timedelta(d), "day") for d in self.whole(name, 1, 99_999)]
-            )
+            return self.dated([name], [(origin + datetime.timedelta(d), "day") for d in self.whole(name, 1, 99_999)])
         if part == "year" and self.first_year and values.min() >= 1000:
             values = values - self.first_year
         stated = part if part in PER_YEAR else calendar_unit(name.partition("(")[2].rstrip(")"))
         if stated and self.unit and stated != self.unit:
             values = (
-                values
-                * {"year": self.year, "month": self.year / 12, "week": 7 * self.day, "day": self.day}[stated]
+                values * {"year": self.year, "month": self.year / 12, "week": 7 * self.day, "day": self.day}[stated]
             )
         return TimeAxis([name], "number", values, values)
 

@@ -48,24 +48,17 @@ def leap_control(system: System, rates: Sequence[Node], conditions: Sequence[Nod
     longest = graph.literal(math.inf)
     for margin, slopes in zip(margins, gradients(margins, counts), strict=True):
         numbers = sorted({number for k in slopes for number in movers[k]})
-        effects = {
-            number: effect for number in numbers if (effect := _effect(system, number, slopes))[0] is not ZERO
-        }
+        effects = {number: effect for number in numbers if (effect := _effect(system, number, slopes))[0] is not ZERO}
         unit = _largest(size for _, _, size in effects.values())
         small[margin] = apply("lt", apply("abs", margin), 1.5 / TOLERANCE * unit)
         for number in effects:
             reasons[number].append(small[margin])
-        limit = _longest(
-            margin, [(rates[number], mean, square) for number, (mean, square, _) in effects.items()]
-        )
+        limit = _longest(margin, [(rates[number], mean, square) for number, (mean, square, _) in effects.items()])
         longest = apply("lower", apply("where", small[margin], math.inf, limit), longest)
 
     for rate, slopes, found, why in zip(rates, gradients(rates, counts), inside, reasons, strict=True):
         why += [small[margin] for margin in found]
-        why += [
-            small[counts[k]] * apply("le", TOLERANCE * rate, apply("abs", slope))
-            for k, slope in slopes.items()
-        ]
+        why += [small[counts[k]] * apply("le", TOLERANCE * rate, apply("abs", slope)) for k, slope in slopes.items()]
     return [*(_largest(dict.fromkeys(why)) for why in reasons), longest]
 
 
@@ -84,8 +77,7 @@ def _longest(margin: Node, effects: list[tuple[Node, Node, Node]]) -> Node:
     room = apply("lower", 10 * TOLERANCE, 1) * size
     net = apply("abs", graph.total(rate * mean for rate, mean, _ in effects))
     loss = graph.total(
-        rate * apply("upper", -mean if margin.op == "state" else apply("abs", mean), 0)
-        for rate, mean, _ in effects
+        rate * apply("upper", -mean if margin.op == "state" else apply("abs", mean), 0) for rate, mean, _ in effects
     )
     noise = graph.total(rate * square for rate, _, square in effects)
     limit = graph.literal(math.inf)

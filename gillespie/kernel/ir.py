@@ -109,9 +109,7 @@ class Function:
         return self.emit("ptr", f"getelementptr inbounds double, ptr {base}, i64 {words}").name
 
     def load(self, row: int, kind: str = REAL) -> Value:
-        return self.emit(
-            kind, f"load {self.type(kind)}, ptr {self._address('%lane', row * self.stride)}, align 8"
-        )
+        return self.emit(kind, f"load {self.type(kind)}, ptr {self._address('%lane', row * self.stride)}, align 8")
 
     def store(self, row: int, value: Value) -> None:
         self.write(f"store {value.real}, ptr {self._address('%lane', row * self.stride)}, align 8")
@@ -143,9 +141,7 @@ class Function:
         if self.width == 1:
             return Value(self, REAL, name)
         first = self.emit(REAL, f"insertelement {self.type(REAL)} poison, double {name}, i64 0")
-        return self.emit(
-            REAL, f"shufflevector {first}, {self.type(REAL)} poison, {self.type('i32')} zeroinitializer"
-        )
+        return self.emit(REAL, f"shufflevector {first}, {self.type(REAL)} poison, {self.type('i32')} zeroinitializer")
 
     def library(self, name: str, *args: Value) -> Value:
         """A function of the C library, called lane by lane."""

@@ -32,7 +32,7 @@ JOB = _fields(
     whole="""
         size compartments events infected_count triggers tables timed sparse constant_count part_count
         constants_row low_row high_row forcing_row seen_row least_row most_row part_row exact_row
-        first_burst first_action first_watch importers
+        first_burst first_action first_watch first_alarm alarms importers
         items lanes block constants_step outputs kept_count window_from window_to stop_at_extinction
         resumed leaves stretch
     """,
@@ -42,7 +42,7 @@ JOB = _fields(
     """,
     wholes="""
         infected infected_slot change_at change_row burst_at burst_row burst_binomial inverts
-        action_at action_source action_target trigger_of at_start table_at table_cuts
+        action_at action_source action_target trigger_of at_start alarm_row table_at table_cuts
         dependent_at dependents watched
         key case stream calendar entry_at entry_slot kept shared tally
     """,

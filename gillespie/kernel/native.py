@@ -122,11 +122,7 @@ def _compile_loop(name: str) -> bytes:
         "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path[1:])]),
     }
     command = [sys.executable, "-P", "-m", "gillespie.loops.export", name]
-    pipes: dict[str, Any] = {
-        "stdin": subprocess.DEVNULL,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-    }
+    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, env=environment, text=True, **pipes) as child:
         try:
             importlib.import_module("xarray")  # the result will need it, and this process would only wait

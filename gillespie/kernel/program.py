@@ -46,6 +46,7 @@ class Program:
             *(node for burst in self.bursts for node in (burst.size, burst.chance)),
             *(action.value for action in self.actions),
             *self.watches,
+            *system.alarms.values(),
         ]
         self.thresholds = [_thresholds(event) for event in system.events]
         self.parts = graph.largest_parts(system.rates, TIME)
@@ -69,9 +70,7 @@ class Program:
             return graph.leaf(kind, index, graph.STATE)
 
         self.bounds = [end for pair in enclose(self.parts, time_ranges(self.system)) for end in pair]
-        cell = {
-            part: (stored("bound", 2 * k), stored("bound", 2 * k + 1)) for k, part in enumerate(self.parts)
-        }
+        cell = {part: (stored("bound", 2 * k), stored("bound", 2 * k + 1)) for k, part in enumerate(self.parts)}
         self.counts = [graph.state(k) for k in range(len(self.system.compartments))]
         self.limits = enclose(rates, cell, nonnegative(rates, self.counts))
         self.mean_rates: list[Node] = []
@@ -145,6 +144,9 @@ class Program:
             "action_at": _offsets(entry.actions for entry in interventions),
             "action_source": [-1 if action.source is None else action.source for action in self.actions],
             "action_target": [-1 if action.target is None else action.target for action in self.actions],
+            "first_alarm": len(self.values) - len(system.alarms),
+            "alarms": len(system.alarms),
+            "alarm_row": list(system.alarms),
             "triggers": len(self.triggers),
             "trigger_of": self.triggers,
             "at_start": [bool(interventions[k].at_start) for k in self.triggers],

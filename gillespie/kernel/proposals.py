@@ -52,9 +52,7 @@ def _minus_log(u: Value) -> Value:
     terms, power = [f.constant(term) for term in _SERIES], s * s
     while len(terms) > 1:  # Estrin's scheme, whose steps do not wait for one another
         pairs = zip(terms[::2], terms[1::2], strict=False)
-        terms = [f.intrinsic("fmuladd", high, power, low) for low, high in pairs] + terms[
-            len(terms) // 2 * 2 :
-        ]
+        terms = [f.intrinsic("fmuladd", high, power, low) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
         power = power * power
     return f.intrinsic("fmuladd", s, terms[0], k * -math.log(2))
 
@@ -75,9 +73,7 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
     moving = sorted({k for change in program.changes for k in change} | {b.target for b in program.bursts})
     rows = [*_STREAM, _ROW["t"], *(layout.STATE + k for k in moving)]
     rows += [
-        program.first_row[kind] + slot
-        for slot in range(len(program.system.infected))
-        for kind in ("least", "most")
+        program.first_row[kind] + slot for slot in range(len(program.system.infected)) for kind in ("least", "most")
     ]
     carried = rows if len(rows) <= _MOST_CARRIED else rows[:5]
 
@@ -102,9 +98,7 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
 
     f.write("again:")
     for row, value in (held | turn.outcome(None)).items():
-        f.write(f"%next{row} = bitcast {value} to {f.type(value.kind)}") if row in carried else f.store(
-            row, value
-        )
+        f.write(f"%next{row} = bitcast {value} to {f.type(value.kind)}") if row in carried else f.store(row, value)
     f.write("%more = fadd double %done, 1.0")
     f.write("br label %turn")
 
@@ -123,9 +117,7 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
 class _Turn:
     """One proposal: first whether it needs more care (``flag``), and only then what it changes."""
 
-    def __init__(
-        self, program: Program, f: Function, wait: Value, uniform: Value, held: dict[int, Value]
-    ) -> None:
+    def __init__(self, program: Program, f: Function, wait: Value, uniform: Value, held: dict[int, Value]) -> None:
         self.program, self.f, self.held = program, f, held
         self.sums, lows, gaps = [f.constant(0.0)], [], []
         for low_node, high_node in program.limits:

@@ -74,9 +74,7 @@ def poisson(lane: Lane, mean: float) -> float:
         k = floor((2.0 * a / edge + b) * u + mean + 0.43)
         if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2.0):
             return k
-        if k >= 0.0 and math.log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)) <= _log_mass(
-            k, mean
-        ):
+        if k >= 0.0 and math.log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)) <= _log_mass(k, mean):
             return k
 
 
@@ -102,10 +100,7 @@ def binomial(lane: Lane, trials: float, chance: float) -> float:
             break
         # A binomial probability is a product of two Poisson ones, up to a factor that cancels.
         ratio = (
-            _log_mass(k, mean)
-            + _log_mass(trials - k, rest)
-            - _log_mass(mode, mean)
-            - _log_mass(trials - mode, rest)
+            _log_mass(k, mean) + _log_mass(trials - k, rest) - _log_mass(mode, mean) - _log_mass(trials - mode, rest)
         )
         if math.log(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)) <= ratio:
             break

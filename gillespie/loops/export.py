@@ -13,8 +13,8 @@ def main(name: str) -> None:
 
     loop = importlib.import_module(f"gillespie.loops.{name}").work
     loop.compile((JOB,))
-    print("ENTRY", loop.overloads[(JOB,)].fndesc.mangled_name)
-    print(loop.overloads[(JOB,)].library.get_llvm_str(), flush=True)
+    print("ENTRY", loop.overloads[JOB,].fndesc.mangled_name)
+    print(loop.overloads[JOB,].library.get_llvm_str(), flush=True)
     os._exit(0)  # nothing here needs tearing down
 
 

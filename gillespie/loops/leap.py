@@ -121,9 +121,7 @@ def _stage(job: Job, lane: Lane, rates: Pointer, h: float) -> bool:
             lane[STATE + job.change_row[k]] += firings * job.change_by[k]
         for burst in range(job.burst_at[event], job.burst_at[event + 1]):
             size = firings * law[2 * burst]
-            gain = (
-                binomial(lane, size, law[2 * burst + 1]) if job.burst_binomial[burst] else poisson(lane, size)
-            )
+            gain = binomial(lane, size, law[2 * burst + 1]) if job.burst_binomial[burst] else poisson(lane, size)
             lane[STATE + job.burst_row[burst]] += gain
     for k in range(job.compartments):  # noqa: SIM110
         if lane[STATE + k] < 0.0:

@@ -51,9 +51,7 @@ def begin(job: Job, lane: Lane) -> bool:
     lane.slivers = 0
     lane.entry, lane.last_entry = job.entry_at[job.calendar[case]], job.entry_at[job.calendar[case] + 1]
     # A run that starts with nobody infected is extinct already, unless it is waiting for an import.
-    lane[job.seen_row + EXTINCT] = (
-        job.value(lane.address, job.first_watch, job.limit) if job.importers else 0.0
-    )
+    lane[job.seen_row + EXTINCT] = job.value(lane.address, job.first_watch, job.limit) if job.importers else 0.0
     lane[job.seen_row + STOP_WHEN] = 0.0
     for k in range(job.triggers):
         holds = job.value(lane.address, job.first_watch + FIRST_TRIGGER + k, job.limit)
@@ -137,6 +135,10 @@ def _trigger(job: Job, lane: Lane) -> None:
     seen, last = job.seen_row + FIRST_TRIGGER, -1
     for _ in range(MOST_ROUNDS):
         last = -1
+        for k in range(job.alarms):
+            lane[STATE + job.alarm_row[k]] = (
+                1.0 if job.value(lane.address, job.first_alarm + k, job.limit) <= lane.t else 0.0
+            )
         for k in range(job.triggers):
             holds = job.value(lane.address, job.first_watch + FIRST_TRIGGER + k, job.limit)
             if holds > lane[seen + k]:
@@ -174,3 +176,6 @@ def arrive(job: Job, lane: Lane) -> None:
     if stopped or lane.t >= lane.end:
         _finish(job, lane, stopped, gone)
     lane.horizon = job.entry_time[lane.entry] if lane.entry < lane.last_entry else lane.end
+    for k in range(job.alarms):
+        alarm = job.value(lane.address, job.first_alarm + k, job.limit)
+        lane.horizon = alarm if lane.t < alarm and alarm < lane.horizon else lane.horizon

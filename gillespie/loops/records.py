@@ -4,18 +4,12 @@ A record is a bare address. ``lane[row]`` is a row by number, and ``job.value(..
 """
 
 import operator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import (
-    AbstractTemplate,
-    AttributeTemplate,
-    infer_getattr,
-    infer_global,
-    signature,
-)
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global, signature
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -27,7 +21,9 @@ from numba.extending import (
 
 from gillespie.kernel import layout
 
-Job = Lane = Pointer = Any
+Job: TypeAlias = Any
+Lane: TypeAlias = Any
+Pointer: TypeAlias = Any
 _REALS = types.CPointer(types.float64)
 _KINDS = {
     "real": types.float64,
@@ -35,14 +31,13 @@ _KINDS = {
     "bits": types.uint64,
     "reals": _REALS,
     "wholes": types.CPointer(types.int64),
-    "function": types.ExternalFunctionPointer(
-        types.float64(types.voidptr, types.int64, _REALS), get_pointer=int
-    ),
+    "function": types.ExternalFunctionPointer(types.float64(types.voidptr, types.int64, _REALS), get_pointer=int),
 }
 
 compiled: Any = numba.njit(
     error_model="numpy", _nrt=False, no_rewrites=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
+_intrinsic: Any = intrinsic
 
 
 class Record(types.Type):
@@ -99,11 +94,7 @@ class _RowType(AbstractTemplate):
 @infer_global(operator.setitem)
 class _RowAssignment(AbstractTemplate):
     def generic(self, args: Any, keywords: Any) -> Any:
-        return (
-            signature(types.none, args[0], types.int64, types.float64)
-            if isinstance(args[0], Record)
-            else None
-        )
+        return signature(types.none, args[0], types.int64, types.float64) if isinstance(args[0], Record) else None
 
 
 @lower_builtin(operator.getitem, Record, types.int64)
@@ -118,7 +109,7 @@ def _write_row(context: Any, builder: Any, types_: Any, args: Any) -> Any:
 
 
 def _view(result: Any) -> Any:
-    @intrinsic
+    @_intrinsic
     def view(_: Any, memory: Any, offset: Any) -> Any:
         def lower(context: Any, builder: Any, types_: Any, args: Any) -> Any:
             return builder.bitcast(builder.gep(args[0], [args[1]]), context.get_value_type(result))
@@ -131,7 +122,7 @@ def _view(result: Any) -> Any:
 wide_lane, narrow_lane, after = _view(_WIDE), _view(_NARROW), _view(_REALS)
 
 
-@intrinsic
+@_intrinsic
 def fetch_add(_: Any, words: Any, index: Any, amount: Any) -> Any:
     """Add to a word that threads share, and return what it held."""
 
@@ -141,7 +132,7 @@ def fetch_add(_: Any, words: Any, index: Any, amount: Any) -> Any:
     return types.int64(words, types.int64, types.int64), lower
 
 
-@intrinsic
+@_intrinsic
 def cancelled(_: Any, shared: Any) -> Any:
     """Whether the work is to stop. The load is atomic so that it is never lifted out of a loop."""
 
@@ -152,7 +143,7 @@ def cancelled(_: Any, shared: Any) -> Any:
 
 
 def _llvm(name: str, result: Any, argument: Any) -> Any:
-    @intrinsic
+    @_intrinsic
     def call(_: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, types_: Any, args: Any) -> Any:
             if name == "cttz":

@@ -28,21 +28,7 @@ EXPRESSIONS = st.recursive(
         st.builds(
             "{}({})".format,
             st.sampled_from(
-                [
-                    "sin",
-                    "cos",
-                    "tan",
-                    "exp",
-                    "log",
-                    "sqrt",
-                    "tanh",
-                    "sinh",
-                    "cosh",
-                    "abs",
-                    "floor",
-                    "ceil",
-                    "-",
-                ]
+                ["sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "sinh", "cosh", "abs", "floor", "ceil", "-"]
             ),
             inner,
         ),
@@ -75,16 +61,7 @@ def test_operators_mean_what_modellers_expect(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    [
-        "10^400",
-        "9^9^9^9",
-        "(" * 5000 + "1" + ")" * 5000,
-        "1+" * 40_000 + "1",
-        "__import__('os')",
-        "X.real",
-        "2 X",
-        "",
-    ],
+    ["10^400", "9^9^9^9", "(" * 5000 + "1" + ")" * 5000, "1+" * 40_000 + "1", "__import__('os')", "X.real", "2 X", ""],
     ids=lambda t: t[:12],
 )
 def test_a_bad_expression_is_refused_at_once_by_its_key(text):
@@ -129,17 +106,13 @@ def test_bounds_enclose_the_rate(text, start, width, x, p):
 def test_numpy_python_and_the_kernel_give_one_value(text):
     try:
         setter = es.Model(
-            compartments={"x": 2},
-            parameters={"p": -0.7, "y": 0},
-            interventions={"i": {"at": 1.25, "set": {"y": text}}},
+            compartments={"x": 2}, parameters={"p": -0.7, "y": 0}, interventions={"i": {"at": 1.25, "set": {"y": text}}}
         )
     except es.ModelError:
         return
     node = setter._system.interventions[0].actions[0].value
     (expected,) = stacked([node], setter._system.inputs(setter._parameters, 1.25, [2.0, 0.0]))
-    assert at_point([node], setter._parameters, [])(1.25, [2.0, 0.0])[0] == pytest.approx(
-        expected, nan_ok=True
-    )
+    assert at_point([node], setter._parameters, [])(1.25, [2.0, 0.0])[0] == pytest.approx(expected, nan_ok=True)
     if np.isfinite(expected):
         assert es.simulate(setter, [0, 2], seed=1)["y"][0, -1] == pytest.approx(expected)
 

@@ -30,15 +30,7 @@ def test_a_model_survives_a_file_and_a_pickle(original, tmp_path):
 
 
 def test_the_catalogue_has_the_promised_models():
-    assert set(es.models()) == {
-        "sir",
-        "seir",
-        "sis",
-        "sirs",
-        "host-vector",
-        "bombay-plague",
-        "bombay-plague-reduced",
-    }
+    assert set(es.models()) == {"sir", "seir", "sis", "sirs", "host-vector", "bombay-plague", "bombay-plague-reduced"}
     assert sum(PLAGUE.observed["deaths"]["values"]) == 9219
 
 
@@ -91,9 +83,7 @@ def test_initial_counts_round_to_the_nearest(count):
 def test_definitions_that_double_at_each_level_stay_small():
     began = time.monotonic()
     define = {"a0": "X"} | {f"a{k + 1}": f"(a{k} + a{k}) / 2" for k in range(200)}
-    assert es.solve(model({"X": 1}, ("a200", {"X": -1}), define=define), [0, 1])["X"][-1] == pytest.approx(
-        np.exp(-1)
-    )
+    assert es.solve(model({"X": 1}, ("a200", {"X": -1}), define=define), [0, 1])["X"][-1] == pytest.approx(np.exp(-1))
     assert time.monotonic() - began < 10
 
 
@@ -102,7 +92,9 @@ def test_definitions_that_double_at_each_level_stay_small():
     st.one_of(
         st.text(),
         st.text("XYt 0123456789.e+-*/^%(),<>=!"),
-        st.lists(st.sampled_from("X t if else not and min ( ) , 1e308 - ^ 0 /".split(" "))).map(" ".join),
+        st.lists(
+            st.sampled_from(["X", "t", "if", "else", "not", "and", "min", "(", ")", ",", "1e308", "-", "^", "0", "/"])
+        ).map(" ".join),
     )
 )
 def test_any_rate_gives_a_model_or_a_model_error(text):
@@ -115,9 +107,7 @@ def test_any_rate_gives_a_model_or_a_model_error(text):
 def test_any_edited_file_gives_a_model_or_a_model_error(tmp_path_factory, data):
     content, path = RICH.to_toml().encode(), tmp_path_factory.getbasetemp() / "edited.toml"
     at = data.draw(st.integers(0, len(content)))
-    path.write_bytes(
-        content[:at] + data.draw(st.binary(max_size=6)) + content[at + data.draw(st.integers(0, 30)) :]
-    )
+    path.write_bytes(content[:at] + data.draw(st.binary(max_size=6)) + content[at + data.draw(st.integers(0, 30)) :])
     with contextlib.suppress(es.ModelError):
         assert isinstance(es.load(path), es.Model)
 
@@ -156,8 +146,6 @@ def test_nothing_in_a_model_is_executed(tmp_path):
     code = f"__import__('pathlib').Path({str(tmp_path / 'ran')!r}).touch()"
     with pytest.raises(es.ModelError):
         births(code)
-    named = es.Model(
-        name=code, compartments={"X": 0}, events={f'"""\n{code}\n': {"rate": 1, "change": {"X": 1}}}
-    )
+    named = es.Model(name=code, compartments={"X": 0}, events={f'"""\n{code}\n': {"rate": 1, "change": {"X": 1}}})
     assert es.solve(named, [0, 1])["X"][-1] == pytest.approx(1) and "import" not in es.kernel_source(named)
     assert not Path(tmp_path / "ran").exists()

@@ -29,11 +29,7 @@ def document(law="k * A * cell"):
     k = sbml.createParameter()
     k.setId("k"), k.setValue(0.5), k.setConstant(False)
     reaction = sbml.createReaction()
-    (
-        reaction.setId("decay"),
-        reaction.createReactant().setSpecies("A"),
-        reaction.createProduct().setSpecies("B"),
-    )
+    (reaction.setId("decay"), reaction.createReactant().setSpecies("A"), reaction.createProduct().setSpecies("B"))
     reaction.createKineticLaw().setMath(math(law))
     return doc, sbml
 
@@ -61,9 +57,7 @@ def assert_solves_as_roadrunner(model, path, times):
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
     theirs, ours = runner.simulate(times[0], times[-1], len(times), names), es.solve(model, times)
     for column, name in enumerate(names):
-        assert np.abs(ours[name].values - theirs[:, column]).max() <= 1e-5 * (
-            np.ptp(theirs[:, column]) or 1
-        ), name
+        assert np.abs(ours[name].values - theirs[:, column]).max() <= 1e-5 * (np.ptp(theirs[:, column]) or 1), name
 
 
 def test_functions_rules_assignments_and_events_solve_as_in_roadrunner(tmp_path):
@@ -128,9 +122,7 @@ def test_any_edited_sbml_gives_a_model_or_a_model_error(tmp_path_factory, data):
     lines, path = libsbml.writeSBMLToString(doc).split("\n"), tmp_path_factory.getbasetemp() / "edited.xml"
     at = data.draw(st.integers(0, len(lines) - 1))
     lines[at] = data.draw(
-        st.sampled_from(
-            [*lines, "", lines[at] * 2, lines[at].replace("A", "k"), lines[at].replace("0", "NaN")]
-        )
+        st.sampled_from([*lines, "", lines[at] * 2, lines[at].replace("A", "k"), lines[at].replace("0", "NaN")])
     )
     path.write_text("\n".join(lines))
     with contextlib.suppress(es.ModelError):
@@ -154,11 +146,7 @@ RULES = {
 
 @pytest.mark.parametrize(
     "model",
-    [
-        es.load("host-vector"),
-        es.load("bombay-plague-reduced").replace(start=0),
-        SIR.replace(interventions=RULES),
-    ],
+    [es.load("host-vector"), es.load("bombay-plague-reduced").replace(start=0), SIR.replace(interventions=RULES)],
     ids=repr,
 )
 def test_an_export_is_valid_and_solves_the_same_elsewhere(model, tmp_path):

@@ -20,9 +20,7 @@ def test_groups_equal_the_model_written_by_hand(population):
         define={"beta": "104 * (1 + 0.5 * sin(2 * pi * t))"},
     )
     times = [0, 0.05, 0.1]
-    assert es.solve(built, times)["I_b"].values == pytest.approx(
-        es.solve(written, times)["Ib"].values, rel=1e-7
-    )
+    assert es.solve(built, times)["I_b"].values == pytest.approx(es.solve(written, times)["Ib"].values, rel=1e-7)
 
 
 def test_r0_and_the_branching_process_work_on_groups():

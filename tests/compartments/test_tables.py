@@ -8,17 +8,13 @@ from support import births
 import episeason as es
 
 DAYS = [dt.date(2001, 1, 1) + dt.timedelta(weeks=k) for k in range(104)]
-FRAME = pd.DataFrame(
-    {"date": DAYS, "temp": np.round(20.25 + 5 * np.sin(np.arange(104) * 2 * np.pi / 52.18), 2)}
-)
+FRAME = pd.DataFrame({"date": DAYS, "temp": np.round(20.25 + 5 * np.sin(np.arange(104) * 2 * np.pi / 52.18), 2)})
 
 
 def forcing(path, content=None, **options):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return births("f", time_unit="year", period=1, forcings={"f": {"file": str(path), **options}}).forcings[
-        "f"
-    ]
+    return births("f", time_unit="year", period=1, forcings={"f": {"file": str(path), **options}}).forcings["f"]
 
 
 def spelt(form):
@@ -62,9 +58,7 @@ def test_several_years_need_a_decision(tmp_path):
 
 
 def test_years_are_averaged_into_one_season(tmp_path):
-    rows = "".join(
-        f"{year},{month},{month + year - 2000}\n" for year in (2000, 2002, 2001) for month in range(1, 13)
-    )
+    rows = "".join(f"{year},{month},{month + year - 2000}\n" for year in (2000, 2002, 2001) for month in range(1, 13))
     season = forcing(tmp_path / "t.csv", "year,month,v\n" + rows, average=True)
     assert season["times"] == pytest.approx((np.arange(12) + 0.5) / 12) and season["values"] == pytest.approx(
         np.arange(2, 14)
@@ -72,9 +66,7 @@ def test_years_are_averaged_into_one_season(tmp_path):
 
 
 def test_month_names_and_weeks_are_times(tmp_path):
-    assert forcing(tmp_path / "m.csv", "Month,v\nJanuary,1\nJul,2\n")["times"] == pytest.approx(
-        [0.5 / 12, 6.5 / 12]
-    )
+    assert forcing(tmp_path / "m.csv", "Month,v\nJanuary,1\nJul,2\n")["times"] == pytest.approx([0.5 / 12, 6.5 / 12])
     weekly = forcing(tmp_path / "w.csv", "year,week,v\n2001,1,5\n2001,2,6\n2001,3,7\n")
     assert np.diff(weekly["times"]) == pytest.approx(7 / 365, rel=0.01)
 
@@ -106,22 +98,15 @@ def test_real_tables_load(outside):
     folder = outside / "tables"
     bombay = forcing(folder / "bombay_monthly_temperature_1897_1911.csv", average=True)
     expected = (
-        pd.read_csv(folder / "bombay_monthly_temperature_1897_1911.csv")
-        .groupby("month")["mean_temperature"]
-        .mean()
+        pd.read_csv(folder / "bombay_monthly_temperature_1897_1911.csv").groupby("month")["mean_temperature"].mean()
     )
     assert bombay["values"] == pytest.approx(expected.values)
     with pytest.warns(es.ModelWarning, match="missing"):
-        juan = forcing(
-            folder / "dengue_features_train_sanjuan.csv", column="station_avg_temp_c", average=True
-        )
+        juan = forcing(folder / "dengue_features_train_sanjuan.csv", column="station_avg_temp_c", average=True)
     assert 24 < min(juan["values"]) < max(juan["values"]) < 30
     terms = pd.read_csv(folder / "school_terms_england_he2010.csv")
     school = births(
-        "f",
-        time_unit="day",
-        period=365,
-        forcings={"f": {"file": str(folder / "school_terms_england_he2010.csv")}},
+        "f", time_unit="day", period=365, forcings={"f": {"file": str(folder / "school_terms_england_he2010.csv")}}
     )
     assert es.solve(school, [0, 365])["X"][-1] == pytest.approx(
         (terms.iloc[:, 2] - terms.iloc[:, 1] + 1).sum(), abs=0.5

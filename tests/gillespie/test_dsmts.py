@@ -17,9 +17,7 @@ MOSTLY_EXTINCT = 3
 
 def true_kurtosis(model, times):
     exact = es.master_equation(model, times, distributions=True, tolerance=1e-12)
-    return (
-        (exact["X_probability"] * (exact["X_count"] - exact["X"]) ** 4).sum("X_count") / exact["X_sd"] ** 4
-    ).values
+    return ((exact["X_probability"] * (exact["X_count"] - exact["X"]) ** 4).sum("X_count") / exact["X_sd"] ** 4).values
 
 
 def scores(outside, case, runs, method="exact", first_run=0):
@@ -52,9 +50,7 @@ def test_counts_over_the_suite(method, outside):
     """Prints, with -s, the counts that the docs give. The bound on them only catches a gross fault."""
     table = {case: scores(outside, case, 10_000, method) for case in range(1, 40)}
     for row, (name, limit) in enumerate((("Z", 3), ("Y", 5), ("rescaled Y", 5))):
-        misses = {
-            case: int(count) for case, values in table.items() if (count := (values[row] >= limit).sum())
-        }
+        misses = {case: int(count) for case, values in table.items() if (count := (values[row] >= limit).sum())}
         total = sum(values.shape[1] for values in table.values())
         print(f"{method}: {sum(misses.values())} of {total} {name} values outside, by case {misses}")
         assert sum(misses.values()) < 0.05 * total

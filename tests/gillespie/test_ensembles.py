@@ -11,21 +11,15 @@ TIMES = np.linspace(0, 0.5, 6)
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_cell_of_a_sweep_is_that_simulation(method):
-    pulsed = SMALL_SIR.replace(
-        interventions={"jab": {"every": "R0 / 10", "move": {"from": "S", "fraction": 0.1}}}
-    )
-    grid = es.sweep(
-        pulsed, TIMES, {"R0": [1.5, 3], "I": [1, 4], "start": [0, 0.25]}, runs=20, seed=3, method=method
-    )
+    pulsed = SMALL_SIR.replace(interventions={"jab": {"every": "R0 / 10", "move": {"from": "S", "fraction": 0.1}}})
+    grid = es.sweep(pulsed, TIMES, {"R0": [1.5, 3], "I": [1, 4], "start": [0, 0.25]}, runs=20, seed=3, method=method)
     assert grid["I"].dims == ("R0", "initial_I", "start", "run", "time")
     cell, alone = (
         grid.sel(R0=3, initial_I=4, start=0.25),
         es.simulate(pulsed.with_values(R0=3, I=4), TIMES + 0.25, 20, seed=3, method=method),
     )
     assert (cell["R"].values == alone["R"].values).all()
-    assert cell["extinction_time"].values + 0.25 == pytest.approx(
-        alone["extinction_time"].values, nan_ok=True
-    )
+    assert cell["extinction_time"].values + 0.25 == pytest.approx(alone["extinction_time"].values, nan_ok=True)
 
 
 def test_each_run_can_have_its_own_parameters():
@@ -51,12 +45,10 @@ def test_counted_events_are_the_incidence(method):
 
 @pytest.mark.parametrize("runs", [1, 700, 30_000])
 def test_a_summary_is_that_of_the_runs(runs):
-    full, summary = (
-        es.simulate(SMALL_SIR.with_values(N=200), TIMES, runs, seed=1, summary=s) for s in (False, True)
+    full, summary = (es.simulate(SMALL_SIR.with_values(N=200), TIMES, runs, seed=1, summary=s) for s in (False, True))
+    assert summary["S_mean"].values == pytest.approx(full["S"].mean("run").values) and summary["I_max"].equals(
+        full["I_max"]
     )
-    assert summary["S_mean"].values == pytest.approx(full["S"].mean("run").values) and summary[
-        "I_max"
-    ].equals(full["I_max"])
     if runs > 1:
         assert summary["S_variance"].values == pytest.approx(full["S"].var("run", ddof=1).values)
     for level in summary["quantile"].values:
@@ -68,8 +60,7 @@ def test_a_summary_is_that_of_the_runs(runs):
 
 def test_a_sweep_can_be_summarised():
     full, summary = (
-        es.sweep(SMALL_SIR, TIMES, {"R0": np.linspace(1, 3, 30)}, 50, seed=1, summary=s)
-        for s in (False, True)
+        es.sweep(SMALL_SIR, TIMES, {"R0": np.linspace(1, 3, 30)}, 50, seed=1, summary=s) for s in (False, True)
     )
     assert summary["I_mean"].values == pytest.approx(full["I"].mean("run").values)
 
@@ -109,9 +100,7 @@ def test_results_load_back_equal(make, tmp_path):
 
 
 def test_csv_is_tidy_and_holds_no_formula(tmp_path):
-    risky = SMALL_SIR.replace(
-        events={"=1+1": SMALL_SIR.events["infection"], "@x": SMALL_SIR.events["recovery"]}
-    )
+    risky = SMALL_SIR.replace(events={"=1+1": SMALL_SIR.events["infection"], "@x": SMALL_SIR.events["recovery"]})
     runs = es.simulate(risky, TIMES, 4, seed=1, count=list(risky.events), out=tmp_path / "r.csv")
     table = pd.read_csv(tmp_path / "r.csv")
     assert (

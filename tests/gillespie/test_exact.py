@@ -16,21 +16,13 @@ STEPS = {"f": {"times": [0, 0.3, 0.7], "values": [0, 30, 4], "interpolation": "s
 CASES = {
     "seasonal": (SMALL_SIR, 0.25, "I"),
     "time and state entangled": (
-        model(
-            {"X": 5},
-            ("9 * max(0, 12 * sin(7 * t) + 8 - X)", {"X": 1}),
-            ("X^(1 + 0.5 * cos(9 * t))", {"X": -1}),
-        ),
+        model({"X": 5}, ("9 * max(0, 12 * sin(7 * t) + 8 - X)", {"X": 1}), ("X^(1 + 0.5 * cos(9 * t))", {"X": -1})),
         1.1,
         "X",
     ),
     "a switch between them": (model({"X": 0}, ("40 if X < 30 * t else 3", {"X": 1})), 0.8, "X"),
     "step forcing": (model({"X": 0}, ("f", {"X": 1}), ("X", {"X": -1}), period=1, forcings=STEPS), 1.6, "X"),
-    "cubic forcing": (
-        births("f + 20", period=1, forcings={"f": STEPS["f"] | {"interpolation": "cubic"}}),
-        1.3,
-        "X",
-    ),
+    "cubic forcing": (births("f + 20", period=1, forcings={"f": STEPS["f"] | {"interpolation": "cubic"}}), 1.3, "X"),
     "poisson burst": (model({"X": 0}, ("2 + sin(5 * t)", {"X": "poisson(7)"}), ("X", {"X": -1})), 1, "X"),
     "binomial burst": (model({"X": 0}, ("3 * t", {"X": "binomial(14, 0.7)"})), 1, "X"),
     "large burst": (model({"X": 0, "Y": 1}, ("4 * Y", {"X": "poisson(45)", "Y": -1})), 1, "X"),
@@ -74,9 +66,7 @@ def test_the_kernel_replays_the_plain_simulator_on_the_same_stream():
         state, last = reference.simulate(
             [298, 2, 0], lambda t, x: rates(x), rates, CHANGES, 9, reference.uniforms(5, run)
         )
-        assert runs["R"][run, -1] == state[2] and runs["extinction_time"][run] == pytest.approx(
-            last, rel=1e-13
-        )
+        assert runs["R"][run, -1] == state[2] and runs["extinction_time"][run] == pytest.approx(last, rel=1e-13)
 
 
 def test_with_seasons_it_agrees_with_the_plain_simulator_in_distribution():
@@ -84,15 +74,10 @@ def test_with_seasons_it_agrees_with_the_plain_simulator_in_distribution():
         return [24 * (1 + 0.5 * math.sin(2 * math.pi * t)) * x[0] * x[1] / 60, 12 * x[1]]
 
     plain = [
-        reference.simulate([58, 2, 0], rates, lambda x: rates(0.25, x), CHANGES, 9, reference.uniforms(2, k))[
-            1
-        ]
+        reference.simulate([58, 2, 0], rates, lambda x: rates(0.25, x), CHANGES, 9, reference.uniforms(2, k))[1]
         for k in range(1500)
     ]
-    assert (
-        stats.ks_2samp(plain, es.simulate(SMALL_SIR, [0, 9], 20_000, seed=1)["extinction_time"]).pvalue
-        > LEVEL
-    )
+    assert stats.ks_2samp(plain, es.simulate(SMALL_SIR, [0, 9], 20_000, seed=1)["extinction_time"]).pvalue > LEVEL
 
 
 def test_seasonal_births_are_poisson():
@@ -114,9 +99,7 @@ def test_seasonal_births_are_poisson():
 def test_each_sampler_has_its_law(burst, law):
     once = model({"X": 0, "Y": 1}, ("Y", {"X": burst.replace("(", "((t >= 0) * "), "Y": -1}))
     counts = np.arange(law.ppf(1e-12), law.isf(1e-12) + 1)
-    assert (
-        chi_square(es.simulate(once, [0, 99], 400_000, seed=1)["X"][:, -1], counts, law.pmf(counts)) > LEVEL
-    )
+    assert chi_square(es.simulate(once, [0, 99], 400_000, seed=1)["X"][:, -1], counts, law.pmf(counts)) > LEVEL
 
 
 @settings(max_examples=25)
@@ -130,9 +113,7 @@ def test_each_sampler_has_its_law(burst, law):
 def test_a_run_does_not_depend_on_threads_neighbours_or_outputs(seed, threads, first, inner, case):
     original = CASES[case][0]
     whole = es.simulate(original, [0, 1], 40, seed=seed, threads=1)
-    part = es.simulate(
-        original, [0, *sorted(inner), 1], 40 - first, seed=seed, threads=threads, first_run=first
-    )
+    part = es.simulate(original, [0, *sorted(inner), 1], 40 - first, seed=seed, threads=threads, first_run=first)
     assert part.isel(time=[0, -1]).equals(whole.isel(run=slice(first, None)))
 
 
@@ -170,6 +151,4 @@ def test_a_model_with_many_events_follows_its_linear_mean():
 
 
 def test_changing_a_parameter_does_not_change_the_kernel():
-    assert es.kernel_source(SIR) == es.kernel_source(
-        SIR.replace(parameters={**SIR.parameters, "N": 5000, "eps": 0})
-    )
+    assert es.kernel_source(SIR) == es.kernel_source(SIR.replace(parameters={**SIR.parameters, "N": 5000, "eps": 0}))

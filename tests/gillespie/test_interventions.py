@@ -53,8 +53,7 @@ def test_a_condition_can_set_a_parameter_and_read_the_time(engine):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_move_is_binomial(method):
     jab = model(
-        {"S": 200, "R": 0},
-        interventions={"jab": {"every": 1, "move": {"from": "S", "to": "R", "fraction": 0.3}}},
+        {"S": 200, "R": 0}, interventions={"jab": {"every": 1, "move": {"from": "S", "to": "R", "fraction": 0.3}}}
     )
     runs = es.simulate(jab, [0, 2.5], 10_000, seed=1, method=method).isel(time=-1)
     assert (runs["S"] + runs["R"] == 200).all() and chi_square(
@@ -75,14 +74,8 @@ def test_an_imported_case_starts_a_waiting_run(method):
 
 @ENGINES
 def test_endless_triggers_and_negative_counts_are_errors(engine):
-    flip = {
-        "up": {"when": "X == 0", "at_start": True, "set": {"X": 1}},
-        "down": {"when": "X == 1", "set": {"X": 0}},
-    }
-    for rules, message in (
-        (flip, "without end"),
-        ({"bad": {"at": 0.5, "set": {"X": -3}}}, "interventions.bad"),
-    ):
+    flip = {"up": {"when": "X == 0", "at_start": True, "set": {"X": 1}}, "down": {"when": "X == 1", "set": {"X": 0}}}
+    for rules, message in ((flip, "without end"), ({"bad": {"at": 0.5, "set": {"X": -3}}}, "interventions.bad")):
         with pytest.raises(es.SimulationError, match=message):
             values(engine, model({"X": 0}, interventions=rules), [0, 1], "X")
 
@@ -90,3 +83,11 @@ def test_endless_triggers_and_negative_counts_are_errors(engine):
 def test_a_condition_that_holds_from_the_start_is_pointed_out():
     with pytest.warns(es.ModelWarning, match="at_start"):
         es.simulate(SIR.replace(interventions={"early": {"when": "I > 5", "set": {"R0": 1}}}), [0, 0.01])
+
+
+@ENGINES
+def test_a_condition_can_wait_for_a_time_that_an_intervention_sets(engine):
+    rule = {"when": "t - last >= 0.3", "set": {"last": "t", "X": "X + 1"}}
+    ticking = model({"X": 0}, parameters={"last": 0}, interventions={"tick": rule})
+    assert values(engine, ticking, [0, 0.29, 0.31, 1], "X").tolist() == [0, 0, 1, 3]
+    assert values(engine, ticking, [0, 1], "last")[-1] == pytest.approx(0.9)

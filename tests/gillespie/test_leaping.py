@@ -17,9 +17,7 @@ def errors(options):
     huge = SIR.with_values(N=1e15, i0=1e13, gamma=4)
     exact = float(es.solve(huge, [0, 0.04])["I"][-1])
     return [
-        abs(
-            float(es.simulate(huge, [0, 0.04], 200, seed=1, method="tau", **o)["I"][:, -1].mean()) / exact - 1
-        )
+        abs(float(es.simulate(huge, [0, 0.04], 200, seed=1, method="tau", **o)["I"][:, -1].mean()) / exact - 1)
         for o in options
     ]
 
@@ -36,9 +34,7 @@ def test_the_tolerance_sets_the_error():
 
 def test_one_case_beside_many_susceptibles_keeps_its_extinction_probability():
     seeded = SIR.with_values(N=1e7, i0=1, R0=1.5, gamma=12)
-    runs = es.simulate(
-        seeded, [0.25, 9], 20_000, seed=1, method="tau", stop_at_extinction=True, stop_when="I > 2000"
-    )
+    runs = es.simulate(seeded, [0.25, 9], 20_000, seed=1, method="tau", stop_at_extinction=True, stop_when="I > 2000")
     assert_mean(runs["extinction_time"].notnull(), 0.543606)
 
 
@@ -56,9 +52,7 @@ def test_leaps_agree_with_the_master_equation(case):
 
 
 def test_a_huge_fixed_step_never_makes_a_count_negative():
-    runs = es.simulate(
-        model({"X": 5000}, ("X", {"X": -1})), np.linspace(0, 40, 5), 200, seed=1, method="tau", step=10
-    )
+    runs = es.simulate(model({"X": 5000}, ("X", {"X": -1})), np.linspace(0, 40, 5), 200, seed=1, method="tau", step=10)
     assert runs["X"].min() == 0 and not runs["X"][:, -1].any()
 
 
@@ -110,10 +104,5 @@ def test_the_trough_on_the_plague_orbit(method, runs):
     result = es.simulate(PLAGUE.with_values(ORBIT), [4, 13], runs, seed=1, method=method, keep=[])
     for level, count in ((0.05, 13), (0.5, 34), (0.95, 64)):
         margin = 3.9 * math.sqrt(level * (1 - level) * (1 / runs + 1 / 40_000))
-        assert (
-            (result["I_min"] < count).mean() - margin <= level <= (result["I_min"] <= count).mean() + margin
-        )
-    assert (
-        stats.fisher_exact([[7, 40_000 - 7], [n := int(result["extinction_time"].count()), runs - n]]).pvalue
-        > LEVEL
-    )
+        assert (result["I_min"] < count).mean() - margin <= level <= (result["I_min"] <= count).mean() + margin
+    assert stats.fisher_exact([[7, 40_000 - 7], [n := int(result["extinction_time"].count()), runs - n]]).pvalue > LEVEL

@@ -104,9 +104,7 @@ def test_a_dask_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_pat
 
         killer = threading.Thread(target=kill)
         killer.start()
-        assert es.simulate(SIR, [0, 0.1, 1], 4000, seed=1, executor=client, out=tmp_path / "r.nc").identical(
-            local
-        )
+        assert es.simulate(SIR, [0, 0.1, 1], 4000, seed=1, executor=client, out=tmp_path / "r.nc").identical(local)
         killer.join()
         assert 0 < seen[0] < 60
         options = [
@@ -173,7 +171,4 @@ def test_an_entry_under_the_wrong_name_is_ignored(tmp_path, monkeypatch):
     (first,) = tmp_path.iterdir()
     cache.cached("b", lambda: b"B")
     shutil.copy(first, next(path for path in tmp_path.iterdir() if path != first))
-    assert (cache.cached("a", lambda: b"rebuilt"), cache.cached("b", lambda: b"rebuilt")) == (
-        b"A",
-        b"rebuilt",
-    )
+    assert (cache.cached("a", lambda: b"rebuilt"), cache.cached("b", lambda: b"rebuilt")) == (b"A", b"rebuilt")

@@ -18,8 +18,7 @@ pytestmark = pytest.mark.parametrize("method", METHODS)
 
 def test_a_zero_rate_is_not_the_end_of_the_run(method):
     assert_mean(
-        es.simulate(births("max(0, -sin(2*pi*t))"), [0, 1], 20_000, seed=1, method=method)["X"][:, -1],
-        1 / math.pi,
+        es.simulate(births("max(0, -sin(2*pi*t))"), [0, 1], 20_000, seed=1, method=method)["X"][:, -1], 1 / math.pi
     )
 
 
@@ -43,26 +42,20 @@ def test_a_table_may_end_at_the_last_output(method):
 
 def test_a_rate_follows_a_compartment_that_its_event_does_not_change(method):
     catalysed = model({"A": 1, "X": 0}, ("A", {"A": -1}), ("5000 * A", {"X": 1}))
-    assert_mean(
-        es.simulate(catalysed, [0, 2], 3000, seed=1, method=method)["X"][:, -1], 5000 * (1 - math.exp(-2))
-    )
+    assert_mean(es.simulate(catalysed, [0, 2], 3000, seed=1, method=method)["X"][:, -1], 5000 * (1 - math.exp(-2)))
 
 
 def test_threads_do_not_matter_and_a_run_can_be_had_alone(method):
     one, two = (es.simulate(SIR, [0, 0.1, 1], 50, seed=1, threads=n, method=method) for n in (1, 2))
-    assert one.identical(two) and es.simulate(
-        SIR, [0, 0.1, 1], 1, seed=1, first_run=37, method=method
-    ).equals(one.isel(run=[37]))
+    assert one.identical(two) and es.simulate(SIR, [0, 0.1, 1], 1, seed=1, first_run=37, method=method).equals(
+        one.isel(run=[37])
+    )
 
 
 def test_the_record_repeats_the_result(method):
     first = es.simulate(SMALL_SIR, [0, 1], 20, method=method)
     again = es.simulate(
-        es.from_toml(first.attrs["model"]),
-        first["time"],
-        20,
-        first.attrs["seed"],
-        method=first.attrs["method"],
+        es.from_toml(first.attrs["model"]), first["time"], 20, first.attrs["seed"], method=first.attrs["method"]
     )
     assert first.identical(again) and first.identical(pickle.loads(pickle.dumps(first)))
     assert not first.equals(es.simulate(SMALL_SIR, [0, 1], 20, method=method))
@@ -71,10 +64,7 @@ def test_the_record_repeats_the_result(method):
 @pytest.mark.parametrize(
     ("broken", "message"),
     [
-        (
-            model({"X": 500}, (400, {"X": -1})),
-            r"events.e0: would take X below zero at t = .*X = 0.*\(X > 0\)",
-        ),
+        (model({"X": 500}, (400, {"X": -1})), r"events.e0: would take X below zero at t = .*X = 0.*\(X > 0\)"),
         (model({"X": 5}, ("X", {"X": -2})), r"\(X > 1\)"),
         (births("1e-3 * sin(2 * pi * t)"), r"events.e0: the rate is -.* at t = 0.5"),
         (model({"X": 0}, (50, {"X": 1}), ("3.5 - X", {"X": 1})), "events.e1: the rate is -0.5"),

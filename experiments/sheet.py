@@ -1,0 +1,67 @@
+"""What the experiments share: their options, their look, and the table that each one writes."""
+
+import argparse
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart. Lines differ in style too.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"]
+mpl.rcParams["axes.prop_cycle"] = mpl.cycler(color=COLOURS, linestyle=["-", "--", "-.", ":", "-", "--"])
+mpl.rcParams.update({"axes.spines.top": False, "axes.spines.right": False, "legend.fontsize": "small"})
+
+
+class Sheet:
+    """One experiment's output. With ``small``, it is cut down to seconds and its numbers are rough."""
+
+    def __init__(self, name: str, folder: Path, small: bool) -> None:
+        self.name, self.folder, self.small = name, folder, small
+        self.rows: list[tuple[str, ...]] = []
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def size(self, full: Any, small: Any) -> Any:
+        return small if self.small else full
+
+    def panels(self, rows: int, columns: int) -> Any:
+        self._figure = Figure(figsize=(4.7 * columns, 3.5 * rows), layout="constrained")
+        return self._figure.subplots(rows, columns, squeeze=False).ravel()
+
+    def label(self, ax: Any, title: str, x: str = "", y: str = "") -> None:
+        ax.set_title(title, loc="left", fontsize="medium")
+        ax.set(xlabel=x or ax.get_xlabel(), ylabel=y or ax.get_ylabel())
+        ax.legend()
+
+    def draw(self, notes: str = "") -> None:
+        if notes:
+            text = textwrap.fill(notes, int(17 * self._figure.get_figwidth()))
+            self._figure.supxlabel(text, fontsize=7, x=0.01, ha="left", color="0.3")
+        self._figure.savefig(self.folder / f"{self.name}.png", dpi=90)
+
+    def row(self, quantity: str, ours: float | str, paper: float | str = "") -> None:
+        numbers = not (isinstance(paper, str) or isinstance(ours, str))
+        cells = [value if isinstance(value, str) else f"{float(value):,.6g}" for value in (paper, ours)]
+        self.rows.append((quantity, *cells, f"{float(ours) - float(paper):+,.3g}" if numbers else ""))
+
+    def write(self) -> None:
+        rows = [("quantity", "paper", "ours", "difference"), ("---",) * 4, *self.rows]
+        if not any(row[1] for row in self.rows):
+            rows = [("quantity", "value"), ("---",) * 2, *(row[::2] for row in self.rows)]
+        text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+        (self.folder / f"{self.name}.md").write_text(text, encoding="utf-8")
+        print(f"{self.name}: wrote to {self.folder}\n{text}", flush=True)
+
+
+def run(*experiments: Callable[[Sheet], None]) -> None:
+    """Run experiments with the options of the command line."""
+    parser = argparse.ArgumentParser(description="Write the figure and the table of each experiment.")
+    parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write to")
+    parser.add_argument("--small", action="store_true", help="a quick run at a small size")
+    options = parser.parse_args()
+    for experiment in experiments:
+        sheet = Sheet(experiment.__name__, options.out, options.small)
+        experiment(sheet)
+        sheet.write()

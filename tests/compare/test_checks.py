@@ -1,0 +1,132 @@
+import base64
+import json
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import PLAGUE, SIR, births, model
+
+import episeason as es
+
+LINEAR = model(
+    {"I": 40},
+    ("R0 * 2 * (1 + 0.5 * sin(2 * pi * t)) * I", {"I": 1}, True),
+    ("2 * I", {"I": -1}),
+    parameters={"R0": 1.5},
+    period=1,
+    end=2,
+    infected=["I"],
+)
+
+
+def verdicts(report):
+    return {one.name: one.verdict for one in report.checks}
+
+
+def test_a_large_epidemic_agrees_on_every_count():
+    report = es.compare(SIR.with_values(i0=1000), runs=1500, seed=1)
+    assert verdicts(report) == dict.fromkeys(
+        ["establishment", "growth", "mean", "spread", "peak", "threshold", "fade-out"], "agrees"
+    )
+    assert "no trough" in report.skipped["trough"] and not report.warnings
+
+
+def test_the_plague_mean_differs_because_of_extinction():
+    report = es.compare(PLAGUE, [7, 28], runs=1000, seed=1, method="tau")
+    assert [verdicts(report)[name] for name in ("establishment", "mean", "fade-out", "trough")] == [
+        "agrees",
+        "differs",
+        "differs",
+        "differs",
+    ]
+    assert (
+        "Extinction is the reason" in report["mean"].explanation
+        and report["mean"].details["surviving"]["estimate"] > report["mean"].estimate
+    )
+    assert report["establishment"].theory == pytest.approx(1 - 0.517305, abs=1e-6) and report[
+        "trough"
+    ].theory == pytest.approx(3.035, abs=1e-3)
+    assert report["fade-out"].interval[0] < 0.41 < report["fade-out"].interval[1]
+    assert report.type_reproduction_numbers == pytest.approx({"I": 1.75731, "F": 1.75731}, abs=1e-5)
+
+
+def test_runs_that_die_between_waves_break_the_threshold_bound():
+    report = es.compare(SIR.with_values(N=2000, i0=2, R0=2), [0.5, 4], runs=2000, seed=1)
+    found = report["threshold"]
+    assert found.details["lower_bound"] == pytest.approx(1000) and found.theory == pytest.approx(2000 * 0.832056)
+    assert (
+        found.verdict == "differs" and found.details["share_below_bound"] > 0 and "between waves" in found.explanation
+    )
+
+
+def test_an_ode_that_recovers_from_below_one_individual_is_warned_of():
+    report = es.compare(SIR.with_values(N=1e6, i0=1, R0=1.15), [0.5, 4], runs=40, seed=1)
+    assert "below one infected individual" in report.warnings[0]
+
+
+def test_too_few_runs_are_inconclusive():
+    assert set(verdicts(es.compare(SIR.with_values(i0=1), runs=12, seed=1)).values()) == {"inconclusive"}
+
+
+def test_a_model_without_infection_gets_the_checks_that_apply():
+    report = es.compare(births("50 * (1 + sin(t))"), [0, 3], runs=2000, seed=1)
+    assert verdicts(report) == {"mean": "agrees", "spread": "agrees"} and "infected" in report.skipped["fade-out"]
+    assert len(report.figures()["overview"].axes) == 1
+
+
+@pytest.mark.parametrize(
+    ("seeds", "most_false", "fewest_caught"), [(20, 4, 19), pytest.param(200, 10, 195, marks=pytest.mark.long)]
+)
+def test_both_error_rates_on_a_linear_model(seeds, most_false, fewest_caught):
+    """The stated false-alarm level is 5%. The quick form allows for the chance in 20 seeds (level 3e-3)."""
+    counts = [
+        sum(
+            "differs" in verdicts(es.compare(LINEAR, runs=1000, seed=seed, theory=theory)).values()
+            for seed in range(seeds)
+        )
+        for theory in (LINEAR, LINEAR.with_values(R0=1.65))
+    ]
+    print(f"differs in {counts[0]} of {seeds} with the true theory, and in {counts[1]} with transmission 10% off")
+    assert counts[0] <= most_false and counts[1] >= fewest_caught
+
+
+def test_a_theory_ten_percent_off_is_caught_on_the_sir():
+    found = verdicts(es.compare(SIR, runs=300, seed=1, theory=SIR.with_values(R0=2.2)))
+    assert [found[name] for name in ("growth", "mean", "peak", "threshold")] == ["differs"] * 4
+
+
+def test_the_saved_page_stands_alone_and_keeps_text_as_text(tmp_path):
+    text = r"<script>alert(1)</script> $\frac{$ & more"
+    odd = SIR.with_values(N=5000).replace(
+        name=text, description=text, notes=text, time_unit=text, labels={"I": text, "R": text}
+    )
+    report = es.compare(odd, runs=100, seed=1)
+    page = report.save(tmp_path / "out").read_text()
+    tags, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append(tag)
+    parser.feed(page + report._repr_html_())
+    assert (
+        "script" not in tags
+        and "&lt;script&gt;" in page
+        and "http" not in re.sub(r"base64,[^\"]*|http-equiv", "", page)
+    )
+    assert (
+        page.index("Findings")
+        < page.index("Figures")
+        < page.index("Checks")
+        < page.index("The model")
+        < page.index("How to repeat")
+    )
+    assert base64.b64encode((tmp_path / "out" / "overview.png").read_bytes()).decode() in page
+    assert json.loads((tmp_path / "out" / "report.json").read_text()) == report.to_dict()
+
+
+def test_plots_draw_on_the_axes_that_they_are_given():
+    ax, times = Figure().subplots(), np.linspace(0, 1, 11)
+    runs = es.simulate(es.load("sis"), times, 20, seed=1)
+    assert (
+        es.plot_ensemble(runs, es.solve(es.load("sis"), times), ax=ax) is ax and ax.get_ylabel() == "infected (count)"
+    )
+    assert es.plot_survival(runs, ax) is ax

@@ -1,0 +1,151 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import PLAGUE, SIR, assert_mean, model
+
+import episeason as es
+
+SEIR, HOST_VECTOR = es.load("seir"), es.load("host-vector")
+rates, amplitudes = st.floats(5, 150), st.floats(0, 0.95)
+
+
+def test_reference_values():
+    assert [es.r0(SEIR), es.growth_rate(SEIR)] == pytest.approx([1.896069, 7.576890], abs=5e-7)
+    numbers = [es.r0(HOST_VECTOR), *(es.type_reproduction_number(HOST_VECTOR, [name]) for name in "IJ")]
+    assert numbers == pytest.approx([1.582423, 2.504061, 2.504061], abs=5e-7)
+    numbers = [es.r0(PLAGUE), *(es.type_reproduction_number(PLAGUE, name) for name in "IF"), es.growth_rate(PLAGUE)]
+    assert [*numbers, es.r0(es.load("bombay-plague-reduced"))] == pytest.approx(
+        [1.32564, 1.75731, 1.75731, 1.93759, 1.77042], abs=5e-6
+    )
+
+
+def test_the_sir_keeps_its_immune_fraction():
+    assert es.r0(SIR.with_values(immune0=25_000, i0=5000)) == pytest.approx(1.5)
+    assert es.r0(SIR.replace(disease_free={"S": "N / 4"})) == pytest.approx(0.5)
+
+
+def test_the_uninfected_settle_first():
+    assert es.r0(PLAGUE.with_values(S=10, R=5000)) == pytest.approx(es.r0(PLAGUE))
+    breeding = model(
+        {"S": 1, "I": 1},
+        ("100 * (1 + sin(2 * pi * t))", {"S": 1}),
+        ("S", {"S": -1}),
+        ("S * I", {"S": -1, "I": 1}, True),
+        ("20 * I", {"I": -1}),
+        period=1,
+        infected=["I"],
+    )
+    assert es.r0(breeding) == pytest.approx(5, rel=1e-6)
+
+
+def test_multipliers_beyond_the_range_of_doubles():
+    fast = SIR.with_values(gamma=5000, R0=3)
+    assert [es.r0(fast), es.growth_rate(fast)] == pytest.approx([3, 10_000])
+
+
+@settings(max_examples=25)
+@given(rates, rates, rates, amplitudes)
+def test_the_thresholds_go_together_and_r0_squared_is_t(beta, gamma, delta, eps):
+    subject = HOST_VECTOR.with_values(beta=beta, gamma=gamma, delta=delta, eps=eps)
+    r0, T, growth = es.r0(subject), es.type_reproduction_number(subject, "I"), es.growth_rate(subject)
+    assert r0**2 == pytest.approx(T, rel=1e-6) and (abs(r0 - 1) < 1e-6 or (r0 > 1) == (T > 1) == (growth > 0))
+
+
+def test_pulses_enter_the_floquet_quantities():
+    culled = SIR.with_values(gamma=2, i0=1).replace(
+        interventions={"cull": {"every": 0.5, "move": {"from": "I", "fraction": 0.25}}}
+    )
+    loss = 2 - 2 * math.log(0.75)
+    assert [es.growth_rate(culled), es.r0(culled)] == pytest.approx([4 - loss, 4 / loss])
+    for start in (0.2, 0.5):
+        runs = es.simulate(culled, [start, 50], 20_000, seed=1, stop_at_extinction=True, stop_when="I > 80")
+        assert_mean(runs["extinction_time"].notnull(), es.extinction_probability(culled, start))
+
+
+def test_pulse_vaccination_has_its_closed_form():
+    jab = {"jab": {"every": 2, "move": {"from": "S", "to": "R", "fraction": 0.6}}}
+    waning = model(
+        {"S": 100, "I": 0, "R": 0},
+        ("0.5 * S * I", {"S": -1, "I": 1}, True),
+        ("10 * I", {"I": -1, "R": 1}),
+        ("0.3 * R", {"R": -1, "S": 1}),
+        infected=["I"],
+        interventions=jab,
+    )
+    kept = math.exp(-0.6)
+    assert es.r0(waning) == pytest.approx(5 * (1 - 0.6 / (1 - 0.4 * kept) * (1 - kept) / 0.6), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("subject", "message"),
+    [
+        (SIR.replace(period=None), "period"),
+        (SIR.replace(period=0.7), "do not repeat every 0.7"),
+        (SIR.replace(define={"beta": "100 + 50 * (2.5 < t < 2.5001)"}), "do not repeat"),
+        (SIR.replace(infected=[]), "infected"),
+        (
+            SIR.replace(interventions={"x": {"at": 1, "move": {"from": "S", "fraction": 0.5}}}),
+            "interventions.x: does not repeat",
+        ),
+        (SIR.replace(interventions={"x": {"every": 1, "set": {"S": 5}}}), "interventions.x: sets"),
+        (SIR.replace(interventions={"x": {"when": "I > 999", "set": {"S": 5}}}), "interventions.x: waits"),
+        (SIR.with_values(gamma=0), "do not die out"),
+    ],
+)
+def test_where_the_theory_does_not_apply_it_says_why(subject, message):
+    with pytest.raises(es.ModelError, match=message):
+        es.r0(subject)
+
+
+def test_a_reservoir_makes_control_of_the_others_useless():
+    events = (("3 * A", {"A": 1}, True), ("A", {"B": 1}, True), ("A", {"A": -1}), ("B", {"B": -1}))
+    with pytest.raises(es.ModelError, match="cannot stop"):
+        es.type_reproduction_number(model({"A": 1, "B": 0}, *events, infected=["A", "B"]), "B")
+
+
+def test_the_reproductive_value_of_the_sir():
+    times = np.array([0, 0.3, 0.5, 1.9])
+    expected = np.exp(-104 * 0.5 * (1 - np.cos(2 * np.pi * times)) / (2 * np.pi))
+    assert es.reproductive_value(SIR, times)["I"].values == pytest.approx(expected, rel=1e-6)
+
+
+matrices = st.lists(st.floats(0.1, 5), min_size=4, max_size=4).map(lambda x: np.reshape(x, (2, 2)))
+
+
+@settings(max_examples=12)
+@given(matrices, matrices)
+def test_every_kind_of_matrix_number_reduces_to_the_constant_formula(A, M):
+    B = np.diag([1 + M[0, 0] + M[1, 0], 1 + M[1, 1] + M[0, 1]]) - M * (1 - np.eye(2))
+    expected = np.abs(np.linalg.eigvals(A @ np.linalg.inv(B))).max()
+    found = [es.matrix_r0(A, B), es.matrix_r0(lambda t: A, B, 2.5), es.discrete_r0([A / 20] * 3, np.eye(2) - B / 20)]
+    assert [*found, es.age_structured_r0(lambda t, x: A, lambda t, x: B, max_age=30)] == pytest.approx(
+        [expected] * 4, rel=1e-6
+    )
+
+
+def test_periodic_matrices_with_and_without_age():
+    def A(t, x=None):
+        return [[0, 60], [60 * (1 + 0.7 * math.cos(2 * math.pi * t)), 0]]
+
+    B = np.diag([52, 26])
+    assert es.matrix_r0(A, B, 1, types=[0]) == pytest.approx(2.504061, abs=5e-7)
+    assert es.age_structured_r0(A, lambda t, x: B, 1, max_age=1, types=[1]) == pytest.approx(2.504061, abs=5e-7)
+
+
+def test_age_of_infection_equals_a_chain_of_stages():
+    by_age = es.age_structured_r0(
+        lambda t, x: 104 * (1 + 0.8 * math.sin(2 * math.pi * t)) * 12 / 40 * (math.exp(-12 * x) - math.exp(-52 * x)),
+        lambda t, x: 0,
+        1,
+        max_age=2.5,
+    )
+    assert by_age == pytest.approx(1.896069, abs=5e-7)
+
+
+def test_bad_matrices_are_refused():
+    for A, B in (([[1, 2]], [[1]]), ([[-1]], [[1]]), (np.ones((2, 2)), np.ones((2, 2)))):
+        with pytest.raises(es.ModelError, match="B"):
+            es.matrix_r0(A, B)

@@ -1,0 +1,98 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import episeason as es
+from episeason.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        output, errors = capsys.readouterr()
+        assert ended.value.code == status, errors
+        return errors if status else json.loads(output) if "--json" in line else output
+
+    return command
+
+
+def test_compare_prints_checks_and_writes_one_figure(run, tmp_path):
+    assert "fade-out" in run("compare sis --runs 200 --seed 1") and [path.name for path in tmp_path.iterdir()] == [
+        "sis-compare.png"
+    ]
+    data = run("compare host-vector --runs 40 --seed 1 --set H=2000 --set V0=2000 --json --out report")
+    assert data["r0"] == pytest.approx(1.582423) and set(data["type_reproduction_numbers"]) == {"I", "J"}
+    assert {"name", "theory", "estimate", "interval", "verdict", "explanation"} <= set(data["checks"][0]) and (
+        tmp_path / "report/report.html"
+    ).exists()
+
+
+def test_simulate_solve_and_sweep(run, tmp_path):
+    run("simulate sis --runs 5 --seed 2 --times 0:1:3 --out r.nc")
+    assert es.load_result("r.nc").identical(es.simulate(es.load("sis"), [0, 0.5, 1], 5, seed=2))
+    (tmp_path / "sample.csv").write_text("R0;N\n1,5;40\n2,5;60\n")
+    assert run("simulate sis --parameters sample.csv --times 0,1 --json")["data"]["R0"] == [1.5, 2.5]
+    run("solve sir --end 1 --points 5 --count infection --out path.csv")
+    assert pd.read_csv("path.csv").shape == (5, 5)
+    assert len(run("sweep sis --grid N=20,40 --grid start=0:0.5:3 --runs 9 --summary").splitlines()) == 9
+    assert "extinct" in run("simulate sis --runs 3 --keep I --method tau --summary")
+
+
+def test_r0_risk_fit_and_models(run):
+    assert "1.32564" in run("r0 bombay-plague") and run("r0 sir --set R0=3 --json")["r0"] == pytest.approx(3)
+    assert "none seen" in run("risk sis --until 1 --runs 100 --seed 1 --out risk.nc")
+    assert (
+        0 < run("risk sis --until 1 --from-orbit --method splitting --runs 300 --seed 1 --json")["probability"] < 1e-4
+    )
+    run("solve sir --times 0:0.2:9 --out data.csv")
+    assert run("fit sir data.csv --free R0 --set R0=1.7 --starts 1 --bounds R0=1,3 --json")["values"][
+        "R0"
+    ] == pytest.approx(2, rel=1e-4)
+    assert "bombay-plague-reduced" in run("models") and es.from_toml(run("models sir")) == es.load("sir")
+    run("models seir --out m.xml")
+    assert "1.89607" in run("r0 m.xml --infected E,I --period 1")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "r0 nothing",
+        "r0 missing.toml",
+        "simulate sir --set betta=1",
+        "simulate sir --set N",
+        "simulate sir --runs many",
+        "simulate sir --runs 0",
+        "simulate sir --method magic",
+        "simulate sir --set gamma=-1",
+        "solve sir --out x.txt",
+        "solve sir --end -1",
+        "frobnicate",
+        "sweep sir",
+        "risk sir --until 0",
+    ],
+)
+def test_an_error_is_one_plain_line_and_status_two(run, line):
+    (message,) = run(line, status=2).splitlines()
+    assert message.startswith("error: ")
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import sys; from episeason.cli import app; app(['--help'], standalone_mode=False); print({'numpy', 'numba',"
+        " 'xarray'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize("name", ["gillespie", "compare"])
+def test_a_file_that_shadows_a_package_is_named(name, tmp_path):
+    (tmp_path / f"{name}.py").write_text("import episeason")
+    errors = subprocess.run([sys.executable, f"{name}.py"], cwd=tmp_path, capture_output=True, text=True).stderr
+    assert f"{name}.py hides" in errors and "rename" in errors
