@@ -64,7 +64,8 @@ def summaries() -> Iterator[Row]:
 
 _FIRST_RESULT = """
 import episeason as es
-events = {"infection": {"rate": "b * S * I", "change": {"S": -1, "I": 1}}, "recovery": {"rate": "g * I", "change": {"I": -1, "R": 1}}}
+events = {"infection": {"rate": "b * S * I", "change": {"S": -1, "I": 1}}}
+events["recovery"] = {"rate": "g * I", "change": {"I": -1, "R": 1}}
 model = es.Model(compartments={"S": 980, "I": 20, "R": 0}, parameters={"b": 0.104, "g": 52}, events=events)
 print(*es.simulate(model, [0, 1, 2], 50, seed=1)["R"].values[:, -1])
 """

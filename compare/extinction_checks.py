@@ -94,10 +94,8 @@ def fade_out(e: Evidence) -> Check:
     elif by_branching or expected:
         sentence = f"{opening}, {'as' if result == AGREES else 'which is not what'} the decline of the ODE implies"
     else:
-        sentence = (
-            f"{opening},"
-            f" {'so the ODE is right that the infection persists' if result == AGREES else 'whereas the ODE never does'}"
-        )
+        right = "so the ODE is right that the infection persists"
+        sentence = f"{opening}, {right if result == AGREES else 'whereas the ODE never does'}"
         if result == DIFFERS and branching is not None:
             sentence += f"; the branching approximation along the ODE gives {percent(branching)}"
     details = {"runs": runs, "branching_approximation": branching}

@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from compare.report import Report
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 0 1rem; color: #1b1b1b; background: #fff }
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+body { color: #1b1b1b; background: #fff }
 img { max-width: 100% } h1, p, li { overflow-wrap: anywhere }
 table { border-collapse: collapse; margin: 1rem 0; font-size: .92em; display: block; overflow-x: auto }
 th, td { border-bottom: 1px solid #ddd; padding: .35rem .6rem; text-align: left; vertical-align: top }
 pre { background: #f5f5f5; padding: .8rem; overflow-x: auto; font-size: .85em }
-.differs { color: #a83c00; font-weight: 600 } .agrees { color: #00588a; font-weight: 600 } .note { color: #555; font-size: .88em }
+.differs { color: #a83c00; font-weight: 600 } .agrees { color: #00588a; font-weight: 600 }
+.note { color: #555; font-size: .88em }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -39,8 +39,8 @@ class Risk:
 
     If no extinction was seen, the probability is not 0 but somewhere below ``upper_bound``.
     ``branching`` is an approximation along the ODE path, fair for one deep trough and poor otherwise.
-    ``curves`` holds ``survival``, and ``risk`` with its interval, over time; ``risk_per_period``, the chance of dying out
-    in each period for a run that has lasted until it; and ``season_share``, when in the period it happens.
+    ``curves`` holds ``survival``, and ``risk`` with its interval, over time; ``risk_per_period``, the chance of
+    dying out in each period for a run that has lasted until it; and ``season_share``, when in the period.
     """
 
     probability: float

@@ -39,7 +39,7 @@ Names = str | Sequence[str]
 
 @dataclass(frozen=True)
 class Study:
-    """A ``finding`` in words and the ``data`` behind it; ``value`` and its 95% ``interval``, if the answer is a number."""
+    """A ``finding`` in words and its ``data``; and if the answer is a number, its ``value`` and 95% ``interval``."""
 
     finding: str
     data: xr.Dataset = field(repr=False)

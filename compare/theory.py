@@ -85,7 +85,7 @@ class Theory:
 
     @cached_property
     def trough(self) -> Trough | None:
-        """The deepest low from which the ODE at least doubles, after falling by at least half from one individual or more."""
+        """The deepest low to which the ODE falls by half or more, and from which it at least doubles."""
         counts = self.states[self.lead]
         before, after = np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1]
         # A dip before the outbreak has begun belongs to establishment.

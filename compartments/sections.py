@@ -146,7 +146,7 @@ def _as_list(value: Any, key: str) -> list[Any]:
 def _move(value: Any, key: str, model: Sections) -> dict[str, Any]:
     entry = check.table(value, key, ("from", "to", "fraction"))
     _required(entry, key, "from", "fraction")
-    ends = {
+    ends: dict[str, str] = {
         end: check.choice(entry[end], f"{key}.{end}", model["compartments"], "compartment")
         for end in ("from", "to")
         if end in entry

@@ -1,5 +1,7 @@
 """Checks of the numbers that follow from the parameters. Arrays have one column per parameter set."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from compartments import limits
@@ -12,7 +14,7 @@ from compartments.system import System
 WHOLE_WITHIN = 1e-9
 """How far rounding may have moved a number of trials from a whole number."""
 
-_RULES = {
+_RULES: dict[str, Callable[[Array], Array]] = {
     "a number of 0 or more": lambda x: (x >= 0) & np.isfinite(x),
     "a whole number of trials": lambda x: (x >= 0) & (np.abs(x - np.rint(x)) <= WHOLE_WITHIN),
     "a number from 0 to 1": lambda x: (x >= 0) & (x <= 1),

@@ -72,9 +72,10 @@ def survival(model: Model, starts: Array) -> Array:
     if periodic.growth_rate() * cycle.period <= 1e-9:
         return np.zeros((len(model.infected), len(starts)))
     background = linear.background
-    state = (
-        (lambda t: background.at(t).tolist()) if isinstance(background, Path) else (lambda _, x=background.tolist(): x)
-    )
+
+    def state(time: float) -> list[float]:
+        return (background.at(time) if isinstance(background, Path) else background).tolist()
+
     span = cycle.period
     if cycle.constant:  # any span serves, and one of several generations converges fastest
         span = 10 / max(np.abs(np.diag(linear.matrices(np.zeros(1))[1][0])).min(), periodic.growth_rate())

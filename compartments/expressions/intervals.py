@@ -49,7 +49,8 @@ def enclose(
             value = apply(node.op, *(ends[arg].a for arg in node.args)) if node.args else node
             ends[node] = _Ends(value, value)
         elif node.op == "mul" and node.args[0] is node.args[1]:
-            ends[node] = _Ends(*(size * size for size in _magnitude(*ends[node.args[0]].sort())))
+            least, most = _magnitude(*ends[node.args[0]].sort())
+            ends[node] = _Ends(least * least, most * most)
         elif node.op in ("mul", "scale") and ends[node.args[1]].point and node.args[1] in nonnegative:
             x, y = (ends[arg] for arg in node.args)
             ends[node] = _Ends(apply(node.op, x.a, y.a), apply(node.op, x.b, y.a), x.ordered)
@@ -72,14 +73,16 @@ def _rule(op: str, *args: _Ends) -> _Ends:
     if op == "sub":
         return _Ends(low - other_high, high - other_low)
     if op in ("abs", "cosh"):
-        return _Ends(*(apply(op, size) for size in _magnitude(low, high)))
+        least, most = _magnitude(low, high)
+        return _Ends(apply(op, least), apply(op, most))
     if op in ("sin", "cos"):
         return _wave(op, low, high)
     if op == "where":
         yes, no = args[1].sort(), args[2].sort()
         either = apply("min", yes[0], no[0]), apply("max", yes[1], no[1])
         # Conditions are 0 or 1, so a low end of 1 is surely true and a high end of 0 surely false.
-        return _Ends(*(apply("where", low, yes[k], apply("where", high, either[k], no[k])) for k in (0, 1)))
+        least, most = (apply("where", low, yes[k], apply("where", high, either[k], no[k])) for k in (0, 1))
+        return _Ends(least, most)
     if op in ("lt", "le"):
         opposite = "le" if op == "lt" else "lt"
         return _Ends(apply(op, high, other_low), ONE - apply(opposite, other_high, low))

@@ -127,4 +127,4 @@ def _date(text: str, day_first: bool) -> Span:
     month, *day = named + rest
     if not 1 < int(year) < 9999:
         raise ValueError(text)
-    return datetime.datetime(int(year), month, *day or [1]) + clock, "day" if day else "month"
+    return datetime.datetime(int(year), month, day[0] if day else 1) + clock, "day" if day else "month"

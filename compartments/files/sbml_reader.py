@@ -191,7 +191,7 @@ class _Reader:
             self.define[self._wanted[wanted]] = text
 
     def _freeze(self, compartments: dict[str, Any], reacting: set[str], outputs: list[str]) -> None:
-        """Turn into numbers the initial assignments that must not follow an event, and fixed species that are not whole."""
+        """Make numbers of initial assignments that must not follow an event, and of fixed, fractional species."""
         model = Model(compartments=compartments, parameters=self.parameters, define=self.define)
         changing = {self.names[name] for name in self.assigned}
         moving = {k for k, name in enumerate(model.parameters) if name in changing}

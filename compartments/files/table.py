@@ -187,8 +187,8 @@ def _table(sheet: Sheet, options: Mapping[str, Any], key: str) -> Table:
     for position, name in enumerate([*header, *[""] * (width - len(header))], 1):
         name = " ".join(name.lstrip("#").split()) or f"column {position}"
         names[name if name not in names else f"{name} ({position if f'{name} (2)' in names else 2})"] = None
-    cells = [row + [""] * (width - len(row)) for row in body.values()]
-    frame = pd.DataFrame(cells, index=list(body), columns=list(names)[:width], dtype=object)
+    padded = [row + [""] * (width - len(row)) for row in body.values()]
+    frame = pd.DataFrame(padded, index=list(body), columns=list(names)[:width], dtype=object)
     kept = [name for name in frame if not name.startswith("column ") or (frame[name] != "").any()]
     return Table(frame[kept], key, options, sheet.separator)
 

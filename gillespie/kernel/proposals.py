@@ -7,6 +7,8 @@ proposal is left for `gillespie.loops.thinning.step`, which comes to the same re
 
 import math
 from functools import reduce
+from operator import or_
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -28,7 +30,7 @@ _PASS_NAN = ("add", "sub", "mul", "scale", "neg")
 
 
 # -2 atanh(s)/s as a polynomial in s^2, for |s| up to (sqrt(2) - 1)/(sqrt(2) + 1); its error is under 1e-15.
-_SERIES = (
+_SERIES: list[Any] = (
     Polynomial(-2 / np.arange(1, 30, 2))
     .convert(kind=Chebyshev, domain=[0, (3 - math.sqrt(8)) ** 2])
     .truncate(7)
@@ -119,7 +121,7 @@ class _Turn:
 
     def __init__(self, program: Program, f: Function, wait: Value, uniform: Value, held: dict[int, Value]) -> None:
         self.program, self.f, self.held = program, f, held
-        self.sums, lows, gaps = [f.constant(0.0)], [], []
+        self.sums, lows, gaps = [f.constant(0.0)], list[Value](), []
         for low_node, high_node in program.limits:
             low, high = (value.real for value in f.compute([low_node, high_node]))
             self.sums.append(self.sums[-1] + low if lows else low)
@@ -144,7 +146,7 @@ class _Turn:
                 trouble.append(f.constant(1, FLAG))
             if trouble:
                 chosen = (self.pick < self.sums[number + 1]) & ~(self.pick < self.sums[number])
-                self.flag |= chosen & reduce(Value.__or__, trouble)
+                self.flag |= chosen & reduce(or_, trouble)
 
     def _draw_burst(self, number: int, share: Value) -> Value:
         """Note the size of an event's burst, and return whether it is beyond the thresholds."""

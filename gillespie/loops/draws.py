@@ -4,6 +4,7 @@ Small means go by inversion, large ones by Hörmann's (1993) transformed rejecti
 """
 
 import math
+from typing import Any
 
 from numba import float64, int64, uint64
 
@@ -15,7 +16,7 @@ _GOLDEN, _MIX_1, _MIX_2 = uint64(0x9E3779B97F4A7C15), uint64(0xBF58476D1CE4E5B9)
 
 
 @compiled
-def _mix(word: int, run: int) -> int:
+def _mix(word: int, run: int) -> Any:
     z = uint64(word) + uint64(run) * _GOLDEN
     z = (z ^ (z >> 30)) * _MIX_1
     z = (z ^ (z >> 27)) * _MIX_2

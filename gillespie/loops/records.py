@@ -34,9 +34,8 @@ _KINDS = {
     "function": types.ExternalFunctionPointer(types.float64(types.voidptr, types.int64, _REALS), get_pointer=int),
 }
 
-compiled: Any = numba.njit(
-    error_model="numpy", _nrt=False, no_rewrites=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+_BARE: Any = {"_nrt": False, "no_rewrites": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled: Any = numba.njit(error_model="numpy", **_BARE)
 _intrinsic: Any = intrinsic
 
 
@@ -62,7 +61,7 @@ def _place(context: Any, builder: Any, record: Record, address: Any, row: Any, k
 class _FieldTypes(AttributeTemplate):
     key = Record
 
-    def generic_resolve(self, record: Record, name: str) -> Any:
+    def generic_resolve(self, record: Record, name: str) -> Any:  # type: ignore[override]
         return types.voidptr if name == "address" else _KINDS[record.fields[name][1]]
 
 

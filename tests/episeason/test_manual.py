@@ -1,0 +1,56 @@
+"""Every example in the docs runs, every experiment runs at a small size, and the public names are deliberate."""
+
+import contextlib
+import re
+import shlex
+import subprocess
+import sys
+import types
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import episeason as es
+from episeason.cli import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def no_cluster(monkeypatch):
+    """A thread stands in for the job queue. Real Dask workers are tested in test_long_jobs."""
+    cluster = types.SimpleNamespace(scale=lambda jobs: None)
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", types.SimpleNamespace(SLURMCluster=lambda **_: contextlib.nullcontext(cluster)))
+    monkeypatch.setattr("distributed.Client", lambda _: ThreadPoolExecutor(1))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypatch, no_cluster):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
+        if language == "toml":
+            Path(name := code.split()[1]).write_text(code, encoding="utf-8")
+            assert es.load(name).compartments
+        elif language == "python":
+            exec(code, names)
+        for line in re.findall(r"^episeason (.*)", code, re.M) if language == "sh" else []:
+            with pytest.raises(SystemExit, match="^0$"):
+                main(shlex.split(line, comments=True))
+    plt.close("all")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(("script", "figures"), [("papers", 4), ("minimal_rats", 1), ("two_waves", 1), ("stochastic_peaks", 1)])
+def test_each_experiment_writes_its_figure_and_table(script, figures, tmp_path):
+    subprocess.run([sys.executable, ROOT / "experiments" / f"{script}.py", "--small", "--out", tmp_path], check=True)
+    assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.md"))) == figures
+
+
+def test_the_public_names_are_those_of_the_reference():
+    listed = set(re.findall(r"`es\.(\w+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")))
+    assert listed == set(es.__all__) and all(getattr(es, name).__doc__ for name in listed)
