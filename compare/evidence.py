@@ -136,7 +136,7 @@ class Evidence:
         safe = 0.0
         with suppress(ModelError, ValueError, ZeroDivisionError):
             safe = first * math.log(1e-3) / math.log(self.failure)
-        return math.ceil(max(0.1 * height, min(0.5 * height, safe)))
+        return math.ceil(max(1, 0.1 * height, min(0.5 * height, safe)))
 
     @cached_property
     def failure(self) -> float:

@@ -107,7 +107,10 @@ def _parse_toml(text: str, key: str) -> dict[str, Any]:
     if any(line.partition("=")[0].partition("#")[0].count(".") > 1000 > line.count(",") for line in text.split("\n")):
         raise ModelError(f"{key}: not valid TOML: a key is nested too deeply")
     try:
-        return tomllib.loads(text)
+        try:
+            return tomllib.loads(text)
+        except ValueError:  # text pasted from a web page has no-break spaces
+            return tomllib.loads(text.replace("\u00a0", " "))
     except RecursionError:
         raise ModelError(f"{key}: not valid TOML: nested too deeply") from None
     except ValueError as error:

@@ -8,10 +8,12 @@ import numpy as np
 
 from compartments import arguments as check
 from compartments.arguments import Array
-from compartments.errors import brief, warn
+from compartments.errors import ModelError, brief, warn
 from compartments.files.seasons import mean_season
-from compartments.files.table import Table, read_table
+from compartments.files.table import Table, read_table, words
 from compartments.files.time_axis import TimeAxis, role, time_axis
+
+_LABELS = {"term", "semester", "id", "index", "row", "no", "nr"}
 
 
 class Counts(NamedTuple):
@@ -58,6 +60,11 @@ def read_counts(entry: Mapping[str, Any], key: str, model: Mapping[str, Any], fo
     name = _value_column(table, axis)
     rows, values = _rows(table, axis, name, "left out")
     starts, ends = axis.starts[rows], axis.ends[rows]
+    if model["end"] is not None and starts.min() > model["end"] + 5 * (model["end"] - model["start"]):
+        warn(
+            f"{table.key}: begins at t = {starts.min():g}, long after the model's end; "
+            "if its times are dates that a spreadsheet shows as numbers, format them as dates"
+        )
     if axis.kind in ("pair", "period"):
         return Counts((starts + ends) / 2, starts, ends, values, name)
     listed = np.unique(axis.starts)
@@ -80,13 +87,18 @@ def _candidates(table: Table, axis: TimeAxis) -> list[str]:
     if "column" in table.options:
         return [table.column(table.options["column"])]
     numeric = [name for name in table.frame if name not in axis.columns and not role(name) and table.is_numeric(name)]
-    counting = [[str(k + first) for k in range(len(table.frame))] for first in (0, 1)]
-    others = [
-        name
-        for name in numeric
-        if list(table.frame[name]) not in counting and list(table.frame[name])[::-1] not in counting
-    ]
+    others = [name for name in numeric if not _numbers_the_rows(table, name)]
     return others if others or axis.kind == "pair" else numeric
+
+
+def _numbers_the_rows(table: Table, name: str) -> bool:
+    if set(words(name)) <= _LABELS:
+        return True
+    try:
+        steps = np.diff(values := table.numbers(name))
+    except ModelError:  # for the reader of the values to report, if this column is chosen
+        return False
+    return values.min() in (0, 1) and bool((steps == 1).all() or (steps == -1).all())
 
 
 def _value_column(table: Table, axis: TimeAxis) -> str:

@@ -212,6 +212,11 @@ class _Reader:
         values = self.table.numbers(name)
         for line in self.table.frame.index[np.isnan(values)][:1]:
             raise self.table.error(f"no time under {brief(name)}", line)
+        unnamed = role(name) is None and "date" not in words(name)
+        if unnamed and self.unit and (values % 1 == 0).all() and 25_000 < values.min() <= values.max() < 60_000:
+            raise self.table.error(
+                f"{brief(name)} looks like a spreadsheet's count of days; format it as dates, or head it t if it is a time"
+            )
         return values
 
     def periods(self, name: str, numbers: Any, length: float) -> TimeAxis:

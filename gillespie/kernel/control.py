@@ -4,7 +4,7 @@ A *margin* is a distance that must not be leapt over: a count that rates read or
 difference inside a rate such as ``V - J``, or the gap between the sides of a comparison. A margin
 within ``1.5 / tolerance`` events of zero is small, and the events that move it, or whose rates feel it,
 fire exactly. The others bound the step, after Cao, Gillespie and Petzold (2006): the net change stays
-under ``tolerance`` of the margin, and the gross loss and the noise under ten times that.
+under ``tolerance`` of the margin, and the gross loss and the noise under five times that.
 """
 
 import math
@@ -74,7 +74,7 @@ def _effect(system: System, number: int, slopes: dict[int, Node]) -> tuple[Node,
 
 def _longest(margin: Node, effects: list[tuple[Node, Node, Node]]) -> Node:
     size = apply("abs", margin)
-    room = apply("lower", 10 * TOLERANCE, 1) * size
+    room = apply("lower", 5 * TOLERANCE, 1) * size
     net = apply("abs", graph.total(rate * mean for rate, mean, _ in effects))
     loss = graph.total(
         rate * apply("upper", -mean if margin.op == "state" else apply("abs", mean), 0) for rate, mean, _ in effects

@@ -111,3 +111,14 @@ def test_real_tables_load(outside):
     assert es.solve(school, [0, 365])["X"][-1] == pytest.approx(
         (terms.iloc[:, 2] - terms.iloc[:, 1] + 1).sum(), abs=0.5
     )
+
+
+@pytest.mark.parametrize("numbers", [("1.0", "2.0"), ("", "2"), ("3", "1")])
+def test_the_numbers_of_terms_are_not_taken_for_values(numbers, tmp_path):
+    content = "term,start,end\n{},0.1,0.3\n{},0.5,0.6\n".format(*numbers)
+    assert forcing(tmp_path / "t.csv", content)["values"] == (1, 0, 1, 0)
+
+
+def test_dates_that_a_spreadsheet_shows_as_numbers_are_never_taken_for_times(tmp_path):
+    with pytest.raises(es.ModelError, match="count of days"):
+        forcing(tmp_path / "t.csv", "week_start,v\n44000,1.5\n44007,2.5\n", repeat=False)
