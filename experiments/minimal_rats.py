@@ -46,39 +46,34 @@ def by_size(sheet: Sheet, ax: Any) -> None:
     ):
         sheet.row(f"one year from the orbit, K = {K:,} (minimum {minimum:.1f})", _text(*risk))
     _risk(sheet, "the same at a minimum of 26, exact engine", PLAGUE.with_values(K=26 * per_rat), engine="exact")
-    # Noise carries over from year to year, so later troughs vary more than the first.
-    minima, rates = sheet.size([26, 43.56, 65, 90], [5, 10]), []
-    for minimum in minima:
-        options = {"method": "tau", "runs": sheet.size(1500, 20), "seed": round(minimum), "from_orbit": True}
-        risk = es.extinction_risk(
-            PLAGUE.with_values(K=minimum * per_rat), PEAK + 12 * sheet.size(20, 2), PEAK, **options
-        )
-        rates.append(1 - (1 - np.array([risk.probability, *risk.interval])) ** (12 / (risk.until - PEAK)))
-        sheet.row(f"yearly risk over 20 years, minimum {minimum:g} ({risk.extinctions} extinctions)", _text(*rates[-1]))
-    risks, lows, highs = np.transpose(rates)
-    ax.errorbar(
-        minima,
-        risks,
-        [risks - lows, highs - risks],
-        fmt="s",
-        color="#009E73",
-        markersize=4,
-        label="a year's mean over 20 years",
-    )
-    for name, x, y in (
-        ("one year from the orbit", data["minimum"].values, data["risk"].values),
-        ("over 20 years", minima, risks),
-    ):
-        needed = np.interp(-np.log(1 - 0.99**0.01), -np.log(np.maximum(y, 1e-300)), x, right=np.inf)
-        sheet.row(
-            f"minimum for 1% a century, interpolated, {name}",
-            f"about {needed:.0f}" if needed < np.inf else f"above {x[-1]:.0f}",
-        )
+    level = -np.log(1 - 0.99**0.01)
+    needed = np.interp(level, -np.log(np.maximum(data["risk"].values, 1e-300)), data["minimum"].values)
+    sheet.row("minimum for 1% a century, if every year began on the orbit (interpolated)", f"about {needed:.0f}")
+    long_run(sheet, ax, per_rat, level)
     ax.axvline(26, color="black", linewidth=0.7, linestyle=":", label="the paper's 26 rats")
     ax.secondary_xaxis("top", (lambda m: m * per_rat / 1000, lambda K: 1000 * K / per_rat)).set_xlabel(
         "K (thousands of rats)"
     )
     sheet.label(ax, "", "fewest infected rats on the ODE's orbit (count)", "risk of extinction per year")
+
+
+def long_run(sheet: Sheet, ax: Any, per_rat: float, level: float) -> None:
+    """Noise carries over from year to year, so later troughs vary more than the first."""
+    minima, counts, years = sheet.size(([26, 43.56, 55, 65], [1000, 1500, 3000, 5000], 20), ([3, 6], [30, 30], 2))
+    rates = []
+    for minimum, runs in zip(minima, counts, strict=True):
+        options = {"method": "tau", "runs": runs, "seed": round(minimum), "from_orbit": True}
+        risk = es.extinction_risk(PLAGUE.with_values(K=minimum * per_rat), PEAK + 12 * years, PEAK, **options)
+        rates.append(1 - (1 - np.array([risk.probability, *risk.interval])) ** (1 / years))
+        sheet.row(f"yearly risk over 20 years, minimum {minimum:g} ({risk.extinctions} extinctions)", _text(*rates[-1]))
+    risks, lows, highs = np.transpose(rates)
+    style = {"fmt": "s", "color": "#009E73", "markersize": 4}
+    ax.errorbar(minima, risks, [risks - lows, highs - risks], **style, label="yearly mean over 20 years")
+    slope, offset = np.polyfit(minima, -np.log(risks), 1, w=1 / np.log(highs / lows))
+    sheet.row(
+        "minimum for 1% a century in the long run (a line through those logarithms)",
+        f"about {(level - offset) / slope:.0f}",
+    )
 
 
 def variants(sheet: Sheet) -> None:

@@ -34,6 +34,7 @@ def panel(sheet: Sheet, ax: Any, name: str, model: es.Model, theory: dict[str, A
             ", ".join(f"{gap:.1f}" for gap in median - values),
         )
     sheet.row(f"{name}: days from the 5th to the 95th percentile", ", ".join(f"{width:.0f}" for width in high - low))
+    ax.set_ylim(0, 1.3 * high.max())
     sheet.label(ax, f"{name}, R0 = 2", "ln N", "date of the peak (days)")
 
 
@@ -46,7 +47,7 @@ def stochastic_peaks(sheet: Sheet) -> None:
         seir,
         "SEIR",
         SEIR,
-        {"the ODE's": lambda N: es.seir_peak(0.5, 1 / 3, 0.25, N).time, "ln N / λ": lambda N: np.log(N) / rate},
+        {"the ODE's date": lambda N: es.seir_peak(0.5, 1 / 3, 0.25, N).time, "ln N / λ": lambda N: np.log(N) / rate},
     )
     sheet.draw()
 

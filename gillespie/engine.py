@@ -71,19 +71,27 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
     from gillespie.kernel import native
 
     program, assembly, functions = generate(batch.system, batch.leaping, batch.counted, batch.stop_when)
-    loop = native.loop("leap" if batch.leaping else "sparse" if program.sparse else "lanes")
+    name = "leap" if batch.leaping else "sparse" if program.sparse else "lanes"
+    loop = native.loop(
+        name, name != "lanes" or bool(program.bursts or batch.system.interventions or batch.system.forcings)
+    )
     kernel = native.kernel(assembly)
     items = len(batch.cases)
     threads = min(threads, items)
-    fields = program.fields | _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
+    fields = _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
     fields |= {"lanes": min(layout.LANES, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
-    shared = _typed(fields)
+    shared = _model_fields(program) | _typed(fields)
     jobs = [shared | _typed(_private_fields(program)) for _ in range(threads)]
     _work(loop, jobs, (lambda: progress(sum(_done(job, program) for job in jobs))) if progress else None)
     for job in jobs:
         if job["fault"][0]:
             raise explain(batch.system, job["fault"], int(batch.streams[int(job["fault"][1])]))
     return shared["values"], shared["statistics"]
+
+
+@lru_cache(maxsize=32)
+def _model_fields(program: Program) -> dict[str, Any]:
+    return _typed(program.fields())
 
 
 def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
@@ -98,7 +106,7 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
         "shifts": batch.shifts,
         "constants": stacked(program.constants, inputs, sets).T,
         "constants_step": len(program.constants) if sets > 1 else 0,
-        "initial": np.pad(batch.initial, ((0, len(batch.counted)), (0, 0))).T,
+        "initial": np.vstack([batch.initial, np.zeros((len(batch.counted), len(batch.shifts)))]).T,
         "case": batch.cases,
         "stream": batch.streams,
         "key": batch.key.view(np.int64),
@@ -122,10 +130,12 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
 def _calendars(batch: Batch) -> dict[str, Any]:
     """The schedule of each case, worked out once for those that share it. Leaps also stop at each edge."""
     system, count = batch.system, len(batch.shifts)
+    if not (system.interventions or batch.leaping):
+        return {"calendar": np.zeros(count, int), "entry_at": [0, 0]}
     deciding = reads(timing(system) + (system.timed if batch.leaping else []), "parameter")
     parameters = np.broadcast_to(batch.parameters, (len(batch.parameters), count))
     keys = np.vstack([batch.shifts, parameters[deciding]])
-    if (keys == keys[:, :1]).all() or not (system.interventions or system.gates or batch.leaping):
+    if (keys == keys[:, :1]).all():
         firsts, calendar = np.zeros(1, int), np.zeros(count, int)
     else:
         _, firsts, calendar = np.unique(keys, axis=1, return_index=True, return_inverse=True)

@@ -215,7 +215,7 @@ class _Reader:
         unnamed = role(name) is None and "date" not in words(name)
         if unnamed and self.unit and (values % 1 == 0).all() and 25_000 < values.min() <= values.max() < 60_000:
             raise self.table.error(
-                f"{brief(name)} looks like a spreadsheet's count of days; format it as dates, or head it t if it is a time"
+                f"{brief(name)} looks like a spreadsheet's count of days; format it as dates, or name it t"
             )
         return values
 

@@ -88,11 +88,11 @@ def kernel(assembly: str) -> Library:
         return Library(cached(platform() + assembly, lambda: object_code(assembly)))
 
 
-def loop(name: str) -> Callable[[int], None]:
+def loop(name: str, full: bool) -> Callable[[int], None]:
     """The loop of one engine, which takes the address of a job and runs without the interpreter's lock."""
     with _lock:
         # numba's convention puts the addresses of the result and of an exception before the arguments.
-        function = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3)(_loop_library(name).address("loop"))
+        function = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3)(_loop_library(name, full).address("loop"))
 
     def run(job: int) -> None:
         unused = (ctypes.c_void_p * 2)()
@@ -102,7 +102,7 @@ def loop(name: str) -> Callable[[int], None]:
 
 
 @cache
-def _loop_library(name: str) -> Library:
+def _loop_library(name: str, full: bool) -> Library:
     paths = [
         *sorted(_PACKAGE.glob("loops/*.py")),
         _PACKAGE / "streams.py",
@@ -110,18 +110,18 @@ def _loop_library(name: str) -> Library:
         Path(__file__),
     ]
     sources = [path.read_text(encoding="utf-8") for path in paths]
-    identity = repr((platform(), importlib.metadata.version("numba"), name, sources))
-    return Library(cached(identity, lambda: _compile_loop(name)))
+    identity = repr((platform(), importlib.metadata.version("numba"), name, full, sources))
+    return Library(cached(identity, lambda: _compile_loop(name, full)))
 
 
-def _compile_loop(name: str) -> bytes:
+def _compile_loop(name: str, full: bool) -> bytes:
     """numba runs in a child process, with its own optimiser off: ours then runs once, not once a function."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     environment |= {
         "NUMBA_OPT": "0",
         "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path[1:])]),
     }
-    command = [sys.executable, "-P", "-m", "gillespie.loops.export", name]
+    command = [sys.executable, "-P", "-m", "gillespie.loops.export", name, "full" if full else "plain"]
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, env=environment, text=True, **pipes) as child:
         try:

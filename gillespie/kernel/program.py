@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -106,7 +105,6 @@ class Program:
             return self._constant_rows.get(node)
         return None if node.args else self.first_row[node.op] + node.value
 
-    @cached_property
     def fields(self) -> dict[str, Any]:
         """The fields of a job that describe the model."""
         system, interventions = self.system, self.system.interventions

@@ -9,6 +9,7 @@ import math
 from gillespie.kernel.layout import RATE_ROUNDING
 from gillespie.loops.records import Job, Lane, compiled
 from gillespie.loops.state import RATE, UNBOUNDED, fail, locate, look_at, piece_value
+from gillespie.loops.variant import FULL
 
 _MOST_SLIVERS = 100_000
 
@@ -60,7 +61,7 @@ def check_rates(job: Job, lane: Lane) -> bool:
 def _bound(job: Job, lane: Lane, end: float) -> float:
     """Bound the rates from now to ``end`` or to a forcing's next knot, and return the earlier."""
     for table in range(job.tables):
-        if job.table_cuts[table]:
+        if FULL and job.table_cuts[table]:
             piece, shift = locate(job, table, lane.t)
             knot = job.knots[piece + 1] + shift
             end = knot if knot > lane.t and knot < end else end

@@ -1,12 +1,15 @@
-"""Prints the LLVM assembly of one engine's loop: ``python -m gillespie.loops.export lanes``."""
+"""Prints the LLVM assembly of one engine's loop: ``python -m gillespie.loops.export lanes full``."""
 
 import gc
 import importlib
 import os
 import sys
 
+from gillespie.loops import variant
 
-def main(name: str) -> None:
+
+def main(name: str, full: bool) -> None:
+    variant.FULL = full
     gc.disable()  # a third of numba's time would go to the collector
     sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it, for linear algebra that no loop uses
     from gillespie.loops.records import JOB
@@ -19,4 +22,4 @@ def main(name: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], sys.argv[2] == "full")

@@ -22,6 +22,7 @@ from gillespie.kernel.layout import (
 from gillespie.loops.draws import binomial, seed
 from gillespie.loops.records import Job, Lane, compiled, fetch_add, floor
 from gillespie.loops.state import ACTION, ENDLESS, fail, look_at, put
+from gillespie.loops.variant import FULL
 
 
 @compiled
@@ -159,13 +160,13 @@ def arrive(job: Job, lane: Lane) -> None:
     """Do all that is due at the lane's time: the schedule, the conditions, and perhaps the end of the run."""
     while lane.entry < lane.last_entry and job.entry_time[lane.entry] <= lane.t:
         slot, value = job.entry_slot[lane.entry], job.entry_value[lane.entry]
-        if slot == INTERVENTION:
+        if FULL and slot == INTERVENTION:
             _prepare(job, lane, int(value))
             _act(job, lane, int(value))
         elif slot >= 0:
             lane[STATE + slot] = value
         lane.entry += 1
-    if job.triggers:
+    if FULL and job.triggers:
         _trigger(job, lane)
     extinct = job.value(lane.address, job.first_watch + EXTINCT, job.limit)
     if extinct > lane[job.seen_row + EXTINCT] and lane.extinction != lane.extinction:

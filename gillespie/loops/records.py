@@ -34,7 +34,7 @@ _KINDS = {
     "function": types.ExternalFunctionPointer(types.float64(types.voidptr, types.int64, _REALS), get_pointer=int),
 }
 
-_BARE: Any = {"_nrt": False, "no_rewrites": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_BARE: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled: Any = numba.njit(error_model="numpy", **_BARE)
 _intrinsic: Any = intrinsic
 

@@ -7,6 +7,7 @@ from compartments.values import WHOLE_WITHIN
 from gillespie.kernel.layout import CANCEL, FAULT_STATE, LEAST_INVERTED, STATE, Fault
 from gillespie.loops.draws import binomial, invert, poisson
 from gillespie.loops.records import Job, Lane, compiled, floor
+from gillespie.loops.variant import FULL
 
 RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS = map(float, Fault)
 _EVENTS_BETWEEN_CHECKS = 16384.0
@@ -58,6 +59,8 @@ def piece_value(job: Job, piece: int, t: float) -> float:
 def look_at(job: Job, lane: Lane, t: float) -> None:
     """Make ``t`` the time at which generated code reads the clock and the forcings."""
     lane.probe = t
+    if not FULL:
+        return
     for table in range(job.tables):
         piece, shift = locate(job, table, t)
         lane[job.forcing_row + table] = piece_value(job, piece, t - shift)
@@ -123,7 +126,7 @@ def fire(job: Job, lane: Lane, event: int, u: float) -> None:
         if count + amount < 0.0 or amount > LARGEST_COUNT - count:
             return fail(job, lane, BELOW_ZERO if amount < 0.0 else TOO_LARGE, event, float(job.change_row[k]))
     first, last = job.burst_at[event], job.burst_at[event + 1]
-    if first < last:
+    if FULL and first < last:
         look_at(job, lane, lane.t)
         for burst in range(first, last):
             job.pending[burst] = _burst_size(job, lane, event, burst, u)

@@ -23,7 +23,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def no_cluster(monkeypatch):
     """A thread stands in for the job queue. Real Dask workers are tested in test_long_jobs."""
     cluster = types.SimpleNamespace(scale=lambda jobs: None)
-    monkeypatch.setitem(sys.modules, "dask_jobqueue", types.SimpleNamespace(SLURMCluster=lambda **_: contextlib.nullcontext(cluster)))
+    monkeypatch.setitem(
+        sys.modules, "dask_jobqueue", types.SimpleNamespace(SLURMCluster=lambda **_: contextlib.nullcontext(cluster))
+    )
     monkeypatch.setattr("distributed.Client", lambda _: ThreadPoolExecutor(1))
 
 
@@ -45,7 +47,9 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize(("script", "figures"), [("papers", 4), ("minimal_rats", 1), ("two_waves", 1), ("stochastic_peaks", 1)])
+@pytest.mark.parametrize(
+    ("script", "figures"), [("papers", 4), ("minimal_rats", 1), ("two_waves", 1), ("stochastic_peaks", 1)]
+)
 def test_each_experiment_writes_its_figure_and_table(script, figures, tmp_path):
     subprocess.run([sys.executable, ROOT / "experiments" / f"{script}.py", "--small", "--out", tmp_path], check=True)
     assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.md"))) == figures

@@ -71,12 +71,13 @@ def share_error(low, high):
         ("tau", 3000),
         ("exact", 500),
         pytest.param("tau", 100_000, marks=pytest.mark.long),
-        pytest.param("exact", 10_000, marks=pytest.mark.long),
+        pytest.param("exact", 20_000, marks=pytest.mark.long),
     ],
 )
 def test_the_fate_of_one_plague_rat(method, runs):
     result = es.simulate(PLAGUE, [7, 28], runs, seed=1, method=method, stop_at_extinction=True)
     started, extinct = result["I_max"].values > 10_000, result["extinction_time"].notnull().values
+    print(method, runs, np.mean(~started), extinct[started].mean(), extinct.mean())
     assert_mean(~started, 0.520, share_error(0.510, 0.530))
     assert_mean(extinct[started], 0.410, share_error(0.396, 0.424))
     assert_mean(extinct, 0.717, share_error(0.708, 0.725))
@@ -102,6 +103,7 @@ def test_a_tenth_of_the_rats_often_lose_the_plague(method):
 )
 def test_the_trough_on_the_plague_orbit(method, runs):
     result = es.simulate(PLAGUE.with_values(ORBIT), [4, 13], runs, seed=1, method=method, keep=[])
+    print(method, runs, int(result["extinction_time"].count()), result["I_min"].quantile([0.05, 0.5, 0.95]).values)
     for level, count in ((0.05, 13), (0.5, 34), (0.95, 64)):
         margin = 3.9 * math.sqrt(level * (1 - level) * (1 / runs + 1 / 40_000))
         assert (result["I_min"] < count).mean() - margin <= level <= (result["I_min"] <= count).mean() + margin
