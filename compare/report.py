@@ -85,7 +85,15 @@ class Report:
         ):
             if names := [one.name for one in self.checks if one.verdict == result]:
                 lines.append(f"{opening}: {', '.join(names)}.")
-        return lines + self.warnings + [one.explanation for one in self.checks if one.verdict == DIFFERS]
+        return (
+            lines
+            + self.warnings
+            + [
+                f"{one.name.capitalize()} ({one.quantity}). {one.explanation}"
+                for one in self.checks
+                if one.verdict == DIFFERS
+            ]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """All but the runs, as data that JSON can hold."""

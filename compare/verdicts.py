@@ -38,6 +38,8 @@ class Check:
             "interval": tuple(map(float, self.interval)),
         }
         vars(self).update(numbers)
+        if self.verdict == AGREES and not self.interval[0] <= self.theory <= self.interval[1]:
+            vars(self)["explanation"] = f"{self.explanation[:-1]}; the small gap is expected in a finite population."
 
     def to_dict(self) -> dict[str, Any]:
         return plain(asdict(self))

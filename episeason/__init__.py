@@ -35,11 +35,14 @@ _HOMES = {
     "deterministic.sir": "latest_peak lauwerier_constant r0_upper_bound seir_peak sir_final_size sir_peak_time",
     "deterministic.weak_seasonality": "seasonal_coefficient two_population_coefficients",
     "deterministic.bell": "BellCurve",
-    "deterministic.fit": "Fit fit",
+    "deterministic.estimation": "Fit",
+    "deterministic.fit": "fit",
     "compare.verdicts": "Check",
     "compare.report": "Report compare",
     "compare.risk": "Risk extinction_risk",
-    "compare.studies": "Study convergence critical_size outbreak_by_date risk_by_trough threshold_scan",
+    "compare.studies": "Study",
+    "compare.outbreak_studies": "outbreak_by_date threshold_scan",
+    "compare.size_studies": "convergence critical_size risk_by_trough",
     "compare.plots": "plot_ensemble plot_observed plot_survival",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}

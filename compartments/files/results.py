@@ -68,11 +68,6 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
     return result.drop_encoding()
 
 
-def tidy(result: xr.Dataset) -> pd.DataFrame:
-    """The main table of a result, a row per run and time."""
-    return _tidy(result)[0]
-
-
 def _tidy(result: xr.Dataset) -> list[pd.DataFrame]:
     for dimension in [name for name in result.dims if result[name].attrs.get("role") == "quantile"]:
         columns = {

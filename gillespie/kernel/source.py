@@ -1,6 +1,6 @@
 """The functions that are generated for a model, which the loops call through a job's fields."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from compartments.expressions.graph import Node
 from gillespie.kernel import layout
@@ -55,32 +55,31 @@ def _bound(program: Program) -> Function:
     return f
 
 
-def _switch(f: Function, count: int) -> None:
+def _cases(f: Function, count: int) -> Iterator[int]:
+    """Opens a block for each value of the function's argument ``which``, in turn."""
     cases = " ".join(f"i64 {k}, label %case{k}" for k in range(count))
     f.write(f"switch i64 %which, label %none [{cases}]")
     f.write("none:")
     f.write("ret double 0.0")
+    for number in range(count):
+        f.write(f"case{number}:")
+        f.known = {}
+        yield number
 
 
 def _value(program: Program) -> Function:
     """Returns one of the program's values, at the lane's ``probe`` time."""
     f = _scalar(program, "value")
-    _switch(f, len(program.values))
-    for number, node in enumerate(program.values):
-        f.write(f"case{number}:")
-        f.known = {}
-        f.write(f"ret {f.compute([node])[0].real}")
+    for number in _cases(f, len(program.values)):
+        f.write(f"ret {f.compute([program.values[number]])[0].real}")
     return f
 
 
 def _limits_of_one(program: Program) -> Function:
     """Writes the two bounds of one rate to ``out``."""
     f = _scalar(program, "limits")
-    _switch(f, len(program.limits))
-    for number, pair in enumerate(program.limits):
-        f.write(f"case{number}:")
-        f.known = {}
-        for end, value in enumerate(f.compute(pair)):
+    for number in _cases(f, len(program.limits)):
+        for end, value in enumerate(f.compute(program.limits[number])):
             f.put(2 * number + end, value)
         f.write("ret double 0.0")
     return f

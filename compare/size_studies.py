@@ -1,0 +1,217 @@
+"""Studies of how chance fades as a population grows.
+
+``parameter`` may be several names: the first takes the values, and the others are scaled with it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from compare import study_plots
+from compare.risk import extinction_risk, on_orbit
+from compare.studies import Names, Study, each_value, scaler, study_table
+from compare.verdicts import number
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.model import Model
+from compartments.results import output_times, require_infected
+from deterministic.orbit import Orbit
+from deterministic.solve import solve
+from gillespie.simulate import simulate
+from gillespie.streams import choose_seed
+
+
+def _risk_row(model: Model, until: float | None, start: float | None, options: dict[str, Any]) -> dict[str, float]:
+    risk = extinction_risk(model, until, start, **options)
+    return {
+        "risk": risk.probability,
+        "low": risk.interval[0],
+        "high": risk.interval[1],
+        "branching": np.nan if risk.branching is None else risk.branching,
+    }
+
+
+def risk_by_trough(
+    model: Model, parameter: Names, values: Any, *, method: str = "splitting", seed: int | None = None, **options: Any
+) -> Study:
+    """The risk of extinction over one repeat of the periodic orbit, against the orbit's fewest infected.
+
+    Each of ``values`` gives an orbit, and the runs go from its highest point to the next. The fewest are
+    of the infected compartment that gets largest. Other options go to `extinction_risk`.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> study = es.risk_by_trough(es.load("sis"), "N", [30, 60], method="exact", runs=1000, seed=1)
+    >>> study.data["minimum"].values.round()
+    array([ 8., 17.])
+    """
+    require_infected(model, "the risk of extinction")
+    (name, _, scaled), values, seed = (scaler(model, parameter), check.increasing(values, "values"), choose_seed(seed))
+
+    def point(k: int, value: float) -> dict[str, float]:
+        orbit = Orbit(scaled(value))
+        times = np.linspace(0, orbit.length, 1200 * orbit.periods, endpoint=False)
+        infected = orbit.sample(times)[model._system.infected]
+        lead = infected[infected.max(axis=1).argmax()]
+        start = float(times[lead.argmax()])
+        row = _risk_row(
+            on_orbit(orbit.model, start, orbit),
+            start + orbit.length,
+            start,
+            options | {"method": method, "seed": seed + k},
+        )
+        return {"minimum": lead.min(), "span": orbit.length} | row
+
+    rows = each_value("Risks", values, point)
+    first, last = (
+        f"{number(row['risk']) if row['risk'] else 'below ' + number(row['high'])} at a minimum of"
+        f" {number(row['minimum'])}"
+        for row in (rows[0], rows[-1])
+    )
+    data = study_table(model, "value", values, rows, seed=seed, parameter=name, method=method)
+    return Study(f"The risk per repeat of the orbit goes from {first} to {last}.", data, study_plots.by_trough)
+
+
+def critical_size(
+    model: Model,
+    parameter: Names,
+    risk: float,
+    until: float | None = None,
+    start: float | None = None,
+    *,
+    method: str = "splitting",
+    seed: int | None = None,
+    **options: Any,
+) -> Study:
+    """The population size ``parameter`` at which the probability of extinction by ``until`` is ``risk``.
+
+    The size is doubled or halved until the risk is bracketed, then narrowed. The answer comes from a
+    straight line through the log hazards of the nearest sizes. Other options go to `extinction_risk`.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> study = es.critical_size(es.load("sis"), "N", 0.130881, until=5, method="exact", seed=1)
+    >>> 45 < study.value < 55
+    True
+    """
+    (name, size, scaled), seed = scaler(model, parameter), choose_seed(seed)
+    risk, rows = check.proportion(risk, "risk"), dict[float, dict[str, float]]()
+
+    def measure(size: float) -> float:
+        size = float(round(size)) if size >= 10 else size  # so that counts stay whole
+        if size not in rows:
+            rows[size] = _risk_row(scaled(size), until, start, options | {"method": method, "seed": seed + len(rows)})
+        return size
+
+    size = measure(check.positive(size, name))
+    factor = 2.0 if rows[size]["risk"] > risk else 0.5
+    while (rows[other := measure(size * factor)]["risk"] > risk) == (factor > 1):
+        size = other
+        if len(rows) > 16:
+            raise ModelError(
+                f"parameter: the risk is still {rows[size]['risk']:.3g} at {name} = {size:g}; does it set the"
+                " population's size?"
+            )
+    small, large = sorted((size, other))
+    for _ in range(3):
+        middle = measure((small + large) / 2)
+        small, large = (middle, large) if rows[middle]["risk"] > risk else (small, middle)
+    for extra in (1.5 * small - 0.5 * large, 1.5 * large - 0.5 * small):
+        measure(extra)
+    value, interval = _crossing(rows, risk, small, large)
+    data = study_table(
+        model,
+        "value",
+        sorted(rows),
+        [rows[size] for size in sorted(rows)],
+        seed=seed,
+        parameter=name,
+        method=method,
+        risk=risk,
+    )
+    finding = (
+        f"The risk is {risk:g} at {name} = {number(value)} (95% interval {number(interval[0])} to"
+        f" {number(interval[1])})."
+    )
+    return Study(finding, data, study_plots.critical, value, interval)
+
+
+def _log_hazard(risk: Any) -> Array:
+    return np.log(-np.log1p(-np.clip(risk, 1e-300, 1 - 1e-12)))
+
+
+def _crossing(
+    rows: dict[float, dict[str, float]], risk: float, small: float, large: float
+) -> tuple[float, tuple[float, float]]:
+    near = sorted(
+        (size for size, row in rows.items() if 0 < row["risk"] < 1), key=lambda size: abs(2 * size - small - large)
+    )[:4]
+    if len(near) < 3:
+        raise ModelError(
+            'risk: too small or too large to measure with these runs; raise runs, or use method="splitting"'
+        )
+    x, (y, low, high) = (
+        np.array(near),
+        (_log_hazard([rows[size][key] for size in near]) for key in ("risk", "low", "high")),
+    )
+    weights = 2 * 1.96 / (high - low)
+    (slope, level), covariance = np.polyfit(x - small, y - _log_hazard(risk), 1, w=weights, cov="unscaled")
+    misfit = np.square((slope * (x - small) + level - y + _log_hazard(risk)) * weights).sum() / (len(x) - 2)
+    offset = -level / slope
+    half = 1.96 * math.sqrt(max(1, misfit) * np.array([offset, 1]) @ covariance @ [offset, 1]) / abs(slope)
+    return float(small + offset), (float(small + offset - half), float(small + offset + half))
+
+
+def convergence(
+    model: Model,
+    parameter: Names,
+    values: Any,
+    times: Any = None,
+    *,
+    runs: int = 200,
+    seed: int | None = None,
+    **options: Any,
+) -> Study:
+    """How runs close in on the ODE as the population ``parameter`` grows. ``value`` is the fitted exponent.
+
+    The error of a run is its root-mean-square distance from the ODE, relative to the ODE's own size.
+    Theory gives -1/2, if the initial infected grow with the population. Other options go to `simulate`.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> round(es.convergence(es.load("sis"), "N", [400, 1600, 6400], [0, 0.5, 1], runs=400, seed=1).value, 1)
+    -0.5
+    """
+    (name, _, scaled), values = scaler(model, parameter), check.increasing(values, "values")
+    times, seed, runs = output_times(model, times, 51), choose_seed(seed), check.whole(runs, "runs", 2)
+    if len(values) < 2 or values[0] <= 0:
+        raise ModelError("values: expected two or more sizes above 0")
+
+    def point(k: int, value: float) -> dict[str, float]:
+        ensemble, ode = (
+            simulate(scaled(value), times, runs, seed, first_run=k * runs, **options),
+            solve(scaled(value), times),
+        )
+        squares = sum(np.square(ensemble[c].values - ode[c].values).sum(axis=1) for c in model.compartments)
+        errors = np.sqrt(squares / sum(np.square(ode[c].values).sum() for c in model.compartments))
+        return {"error": np.mean(errors), "standard_error": np.std(errors, ddof=1) / math.sqrt(runs)}
+
+    data = study_table(model, "value", values, each_value("Sizes", values, point), seed=seed, parameter=name, runs=runs)
+    x, y, weights = (np.log(values), np.log(data["error"].values), (data["error"] / data["standard_error"]).values)
+    line, covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
+    half = 1.96 * math.sqrt(
+        covariance[0, 0] * max(1, np.square((np.polyval(line, x) - y) * weights).sum() / max(len(x) - 2, 1))
+    )
+    data["fitted"] = ("value", np.exp(np.polyval(line, x)))
+    finding = (
+        f"The distance from the ODE goes as {name} to the power {line[0]:.2f} (95% interval {line[0] - half:.2f} to"
+        f" {line[0] + half:.2f}); theory gives -0.5."
+    )
+    return Study(finding, data, study_plots.convergence, float(line[0]), (float(line[0] - half), float(line[0] + half)))
