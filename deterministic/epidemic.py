@@ -36,10 +36,6 @@ class Peak(NamedTuple):
     height: float
 
 
-class NeverEnds(ModelError):
-    """The infection persists, so the epidemic has no end."""
-
-
 def final_size(
     model: Model, start: float | None = None, compartment: str = "R", *, until: float | None = None
 ) -> float:
@@ -69,7 +65,7 @@ def outcome(model: Model, start: float, compartment: str, until: float | None = 
 def peak(model: Model, start: float | None = None, *, until: float | None = None) -> Peak:
     """The highest point of the infected total over the whole epidemic, or up to ``until``.
 
-    An infection that never ends is followed for as long as the model's own span.
+    Where susceptibles are replaced, so that it may never end, it is followed for the model's own span.
 
     Examples
     --------
@@ -79,13 +75,12 @@ def peak(model: Model, start: float | None = None, *, until: float | None = None
     36.28705
     """
     start = start_time(model, start)
-    try:
-        path = Path(course(model, start, until))
-    except NeverEnds:
-        if model.end is None:
-            raise
-        path = Path(course(model, start, start + model.end - model.start))
-    time, height = path.extreme(model._system.infected, 1)
+    require_infected(model, "following an epidemic")
+    if until is None and model.end is not None and _replenished(model):
+        found = peak(model, start, until=start + model.end - model.start)
+        if found.time < 0.999 * (model.end - model.start):
+            return found
+    time, height = Path(course(model, start, until)).extreme(model._system.infected, 1)
     return Peak(time - start, height)
 
 
@@ -122,7 +117,7 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
             and flow.time > start + 99 * window[0]
         ):
             break
-    raise NeverEnds(f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time")
+    raise ModelError(f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time")
 
 
 def _replenished(model: Model) -> bool:

@@ -20,7 +20,7 @@ def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Ar
     """``grid`` gives the axes whose product is the plan's cells."""
     model = plan.model
     coords: dict[str, Any] = time_coordinate(model, plan.times)
-    taken = {*coords, *model.parameters}
+    taken = {*coords, *grid, *plan.per_run}
 
     def ours(name: str) -> str:
         name = our_name(model, name)

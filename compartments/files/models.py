@@ -49,6 +49,8 @@ def load(
     """
     path = _locate(source)
     content = read_bytes(path, limits.SBML_FILE_BYTES)
+    if content.startswith(b"\x89HDF"):
+        raise ModelError(f"{path}: is a saved result, not a model; es.load_result reads it")
     text = decode(content, str(path))
     if path.suffix.lower() in _SBML or text.lstrip().startswith("<"):
         from compartments.files.sbml_reader import read_sbml

@@ -180,3 +180,9 @@ def test_the_bell_curve_and_its_inversions():
 def test_the_bell_curve_fitted_to_thirty_weeks():
     curve = es.BellCurve.fit(np.arange(1, 31), PLAGUE.observed["deaths"]["values"][11:41])
     assert (curve.A, curve.B, curve.phi) == pytest.approx((874.755, 0.193592, 3.37206), rel=3e-6)
+
+
+def test_an_endemic_infection_has_a_peak_within_its_span():
+    times = np.linspace(7, 24, 17_001)
+    total = es.solve(PLAGUE, times)[["I", "F"]].to_array().sum("variable")
+    assert es.peak(PLAGUE) == pytest.approx((float(total.idxmax()) - 7, float(total.max())), rel=1e-4)

@@ -123,3 +123,8 @@ def test_a_newer_or_damaged_file_is_refused(tmp_path):
     (tmp_path / "r.nc").write_bytes((tmp_path / "r.nc").read_bytes()[:999])
     with pytest.raises(es.ModelError, match="not a whole"):
         es.load_result(tmp_path / "r.nc")
+
+
+def test_parameters_may_have_the_names_of_our_variables():
+    named = SMALL_SIR.replace(parameters={**SMALL_SIR.parameters, "extinction_time": 1, "time": 2, "run": 3})
+    assert es.simulate(named, TIMES, 3, seed=1).equals(es.simulate(SMALL_SIR, TIMES, 3, seed=1))
