@@ -117,7 +117,9 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
             and flow.time > start + 99 * window[0]
         ):
             break
-    raise ModelError(f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time")
+    raise ModelError(
+        f"the epidemic is not over by t = {flow.time:g}, and may be endemic; give until= to stop at a time"
+    )
 
 
 def _replenished(model: Model) -> bool:

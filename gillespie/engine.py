@@ -161,7 +161,7 @@ def _private_fields(program: Program) -> dict[str, Any]:
         "limit": 2 * len(program.changes),
         "pending": len(program.bursts) + len(program.actions),
         "tree": 4 * len(program.changes) * program.sparse,
-        "work": 6 * _stretch(program) * program.leaping,
+        "work": 8 * _stretch(program) * program.leaping,
         "fault": layout.FAULT_STATE + program.size,
     }
     return {name: _aligned(length) for name, length in lengths.items()} | {"tally": _aligned(8).view(np.int64)}

@@ -11,7 +11,7 @@ import math
 from compartments.limits import LARGEST_COUNT
 from gillespie.kernel.layout import RATE_ROUNDING, STATE
 from gillespie.loops.cells import open_cell
-from gillespie.loops.draws import binomial, poisson
+from gillespie.loops.draws import binomial, poisson, uniform
 from gillespie.loops.life import arrive, begin, record
 from gillespie.loops.records import Job, Lane, Pointer, after, cancelled, compiled, floor, narrow_lane
 from gillespie.loops.state import TOO_LARGE, burst_law, fail, look_at, put, renew_budget
@@ -22,7 +22,7 @@ _EXACT_PER_STEP = 64.0
 # A leap costs about as much as this many exact events for each event that leaps.
 _WORTH_LEAPING = 3.0
 # Stretches of ``job.work``, each ``job.stretch`` long.
-_RATES, _LATER, _SAVED, _DRIFT, _LAW, _OFFSET = 0, 1, 2, 3, 4, 5
+_RATES, _LATER, _SAVED, _DRIFT, _LAW, _OFFSET, _GAINS, _LOSSES = range(8)
 
 
 @compiled
@@ -109,7 +109,7 @@ def _predict(job: Job, lane: Lane, h: float) -> bool:
 @compiled
 def _stage(job: Job, lane: Lane, rates: Pointer, h: float) -> bool:
     """Fire a Poisson number of each leaping event. False if that makes a count negative."""
-    law = _stretch(job, _LAW)
+    law, gains, losses = _stretch(job, _LAW), _stretch(job, _GAINS), _stretch(job, _LOSSES)
     for event in range(job.events):
         if lane[job.exact_row + event] or rates[event] <= 0.0:
             continue
@@ -118,11 +118,14 @@ def _stage(job: Job, lane: Lane, rates: Pointer, h: float) -> bool:
         firings = poisson(lane, rates[event] * h)
         lane.events += firings
         for k in range(job.change_at[event], job.change_at[event + 1]):
-            lane[STATE + job.change_row[k]] += firings * job.change_by[k]
+            row, amount = job.change_row[k], job.change_by[k]
+            lane[STATE + row] += firings * amount
+            (gains if amount > 0.0 else losses)[row] += firings * amount * amount
         for burst in range(job.burst_at[event], job.burst_at[event + 1]):
             size = firings * law[2 * burst]
             gain = binomial(lane, size, law[2 * burst + 1]) if job.burst_binomial[burst] else poisson(lane, size)
             lane[STATE + job.burst_row[burst]] += gain
+            gains[job.burst_row[burst]] += gain
     for k in range(job.compartments):  # noqa: SIM110
         if lane[STATE + k] < 0.0:
             return False
@@ -149,14 +152,11 @@ def _attempt(job: Job, lane: Lane, until: float, mixed: bool) -> bool:
         if lane.t < until:
             _average_parts(job, lane, start, lane.t - start)
             lane.leap = 2.0 * (lane.t - start) if 2.0 * (lane.t - start) < lane.leap else lane.leap
-        for k in range(job.infected_count):
-            if drift[job.infected[k]] != 0.0:  # these extremes were those of the predicted counts
-                lane[job.least_row + k] = saved[job.size + k]
-                lane[job.most_row + k] = saved[job.size + job.infected_count + k]
     else:
         lane.t = until
     for k in range(job.size):
         lane[STATE + k] -= drift[k]
+        _stretch(job, _GAINS)[k] = _stretch(job, _LOSSES)[k] = 0.0
         # The leaping events see the exact ones half done.
         offset[k] = 0.5 * (saved[k] - lane[STATE + k])
     if mixed:
@@ -167,6 +167,30 @@ def _attempt(job: Job, lane: Lane, until: float, mixed: bool) -> bool:
     for event in range(job.events):
         later[event] = 2.0 * later[event] - rates[event]
     return _stage(job, lane, later, 0.5 * (lane.t - start))
+
+
+@compiled
+def _excursion(lane: Lane, gap: float, room: float, variance: float) -> float:
+    """How far a Brownian bridge whose ends are ``gap`` apart strays past the outer one; 0 if surely under ``room``."""
+    if room * (room + gap) >= 8.0 * variance:
+        return 0.0
+    return floor(0.5 * (math.sqrt(gap * gap - 2.0 * variance * math.log(uniform(lane))) - gap))
+
+
+@compiled
+def _bridge_extremes(job: Job, lane: Lane) -> None:
+    """The ends of leaps alone would miss the dips and crests between them, so those are drawn."""
+    for k in range(job.infected_count):
+        row = job.infected[k]
+        up, down = _stretch(job, _GAINS)[row], _stretch(job, _LOSSES)[row]
+        if up > 0.0 and down > 0.0:
+            a, b = _stretch(job, _SAVED)[row], lane[STATE + row]
+            low, high = (a, b) if a < b else (b, a)
+            least, most, variance = lane[job.least_row + k], lane[job.most_row + k], 4.0 * up * down / (up + down)
+            dip = low - _excursion(lane, high - low, low - least, variance)
+            crest = high + _excursion(lane, high - low, most - high, variance)
+            lane[job.least_row + k] = dip if 0.0 < dip and dip < least else least
+            lane[job.most_row + k] = crest if crest > most else most
 
 
 @compiled
@@ -219,7 +243,7 @@ def _advance(job: Job, lane: Lane) -> None:
                 if lane[STATE + k] > LARGEST_COUNT:
                     fail(job, lane, TOO_LARGE, -1, float(k))
                 put(job, lane, k, lane[STATE + k])
-            return
+            return _bridge_extremes(job, lane)
         for k in range(job.size):
             lane[STATE + k] = saved[k]
         for k in range(2 * job.infected_count):
