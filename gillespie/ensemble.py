@@ -20,7 +20,7 @@ _PENDING_BYTES = 1e9
 
 
 def _capacity(plan: Plan) -> int:
-    return min(MOST_HELD, max(256, plan.batch_runs))
+    return min(MOST_HELD, max(256, plan.batch_runs // 4))
 
 
 def _shapes(plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
