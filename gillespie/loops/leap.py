@@ -189,7 +189,7 @@ def _bridge_extremes(job: Job, lane: Lane) -> None:
             least, most, variance = lane[job.least_row + k], lane[job.most_row + k], 4.0 * up * down / (up + down)
             dip = low - _excursion(lane, high - low, low - least, variance)
             crest = high + _excursion(lane, high - low, most - high, variance)
-            lane[job.least_row + k] = dip if 0.0 < dip and dip < least else least
+            lane[job.least_row + k] = dip if dip > 0.0 and dip < least else least
             lane[job.most_row + k] = crest if crest > most else most
 
 
