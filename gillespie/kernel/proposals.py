@@ -81,11 +81,12 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
 
     # Every turn is one event in every lane, so one counter serves them all.
     live, events = f.load(_ROW["live"]).flag, f.load(_ROW["events"])
-    room = live.choose(f.load(_ROW["suspect"]).flag.choose(0.0, f.load(_ROW["budget"]) - events), math.inf)
-    turns, first = f.least(room), {row: f.load(row, BITS if row in _STREAM else REAL) for row in carried}
+    room = live.choose(f.load(_ROW["suspect"]).flag.choose(0.0, f.load(_ROW["budget"]) - events), 2.0**53)
+    turns = f.emit(BITS, f"fptosi double {f.least(room)} to i64").name
+    first = {row: f.load(row, BITS if row in _STREAM else REAL) for row in carried}
     f.write("br label %turn")
     f.write("turn:")
-    f.write("%done = phi double [0.0, %entry], [%more, %again]")
+    f.write("%done = phi i64 [0, %entry], [%more, %again]")
     held = {
         row: f.emit(v.kind, f"phi {f.type(v.kind)} [{v.name}, %entry], [%next{row}, %again]")
         for row, v in first.items()
@@ -94,18 +95,18 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
     wait, uniform, stream = draws([held[row] for row in _STREAM])
     held |= zip(_STREAM, stream, strict=True)
     turn = _Turn(program, f, wait, uniform, held)
-    spent = f.emit(FLAG, f"fcmp oge double %done, {turns}").name
+    spent = f.emit(FLAG, f"icmp sge i64 %done, {turns}").name
     raised = f.emit(FLAG, f"icmp ne i{width} {f.bits(turn.flag & live)}, 0").name
     f.write(f"br i1 {f.emit(FLAG, f'or i1 {raised}, {spent}').name}, label %leave, label %again")
 
     f.write("again:")
     for row, value in (held | turn.outcome(None)).items():
         f.write(f"%next{row} = bitcast {value} to {f.type(value.kind)}") if row in carried else f.store(row, value)
-    f.write("%more = fadd double %done, 1.0")
+    f.write("%more = add i64 %done, 1")
     f.write("br label %turn")
 
     f.write("leave:")
-    done = f.spread("%done")
+    done = f.spread(f.emit(REAL, "sitofp i64 %done to double").name)
     flag = turn.flag | (done >= room)
     for row, value in (held | turn.outcome(flag)).items():
         f.store(row, value)
