@@ -77,7 +77,7 @@ def long_run(sheet: Sheet, ax: Any, per_rat: float, level: float) -> None:
 
 
 def variants(sheet: Sheet) -> None:
-    for name, events in FLEAS.items():
+    for name, events in list(FLEAS.items())[: sheet.size(3, 1)]:
         model = PLAGUE.replace(events={**PLAGUE.events, **events})
         runs = es.simulate(model, [7, 28], sheet.size(8000, 40), seed=1, method="tau", stop_at_extinction=True)
         started = runs["I_max"] > 10_000
@@ -91,7 +91,7 @@ def variants(sheet: Sheet) -> None:
             )
         _risk(sheet, f"fleas in {name}: one year from the orbit", model)
     _risk(sheet, "reduced model: one year from the orbit", es.load("bombay-plague-reduced"))
-    for name, degrees in (("warmer", 0.5), ("cooler", -0.5)):
+    for name, degrees in sheet.size([("warmer", 0.5), ("cooler", -0.5)], [("cooler", -0.5)]):
         model = PLAGUE.replace(define={**PLAGUE.define, "fahrenheit": f"32 + {degrees} + 1.8 * celsius"})
         orbit = es.periodic_orbit(model)
         _risk(
