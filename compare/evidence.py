@@ -47,6 +47,7 @@ class Evidence:
             for name, entry in model.observed.items()
             if times[0] <= min(entry["starts"]) and max(entry["ends"]) <= times[-1]
         }
+        self.counted = sorted({entry["event"] for entry in self.observed.values()})
         cycles = (times[-1] - times[0]) / (model.period or math.inf)
         grid = [times, np.linspace(times[0], times[-1], int(np.clip(48 * cycles, 120, 720)) + 1)]
         grid += [entry[end] for entry in self.observed.values() for end in ("starts", "ends")]
@@ -71,7 +72,7 @@ class Evidence:
             model,
             self.times,
             keep=model.infected or list(model.compartments)[:12],
-            count=sorted({entry["event"] for entry in self.observed.values()}),
+            count=self.counted,
             stop_at_extinction=bool(model.infected) and not model._system.importers,
             extremes_between=trough and trough.window,
             **self.options,

@@ -185,10 +185,8 @@ def compare(
             except (NotApplicable, ModelError) as reason:
                 skipped[name] = str(reason)
         numbers = reproduction_numbers(assumed, skipped)
-        counted = sorted({entry["event"] for entry in evidence.observed.values()})
-        ode = solve(
-            evidence.theory.model, evidence.times, count=[name for name in counted if name in assumed.events], rtol=1e-8
-        )
+        counted = [name for name in evidence.counted if name in assumed.events]
+        ode = solve(evidence.theory.model, evidence.times, count=counted, rtol=1e-8)
     cautions = _dip_warnings(evidence) + list(
         dict.fromkeys(str(w.message) for w in caught if w.category is ModelWarning)
     )

@@ -20,7 +20,7 @@ from compartments.model import Model
 from compartments.results import require_infected, start_time
 from compartments.schedule import schedule
 from compartments.system import System
-from compartments.timeline import Timeline, timeline
+from compartments.timeline import timeline
 from compartments.values import whole_counts
 from deterministic.linearisation import Linearisation, Terms, pulse_matrices, terms
 from deterministic.ode import function
@@ -171,7 +171,7 @@ class Backward:
         slope = function(system, parameters, _equations(system, held))
         self._derivative = lambda t, p: slope(t, state(t) + p.tolist())
         line, due = timeline(system, parameters, start, end), schedule(system, parameters, start, end).times
-        self._stretches = stretches(Timeline(np.union1d(line.edges, due), np.union1d(line.breaks, due)))
+        self._stretches = stretches(line, due)
         self._pulses = pulses
 
     def solve(self, final: Array, times: Array, rtol: float = 1e-10) -> Array:

@@ -88,7 +88,7 @@ def settle(
                 state = flow(state).run(cycle.end)
             state = np.where(np.abs(state) < 1e-13 * np.abs(state).max(), 0.0, state)  # drained for good
             found = fixed_point(lambda state: flow(state).run(cycle.end), state, rows, laws)
-            if found and abs(found.multiplier) < 1 + 1e-4:
+            if found and found.stable:
                 return Path(flow(found.state).until(cycle.end))
     except SimulationError:
         pass

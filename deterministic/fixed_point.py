@@ -27,6 +27,11 @@ class FixedPoint(NamedTuple):
         values = np.linalg.eigvals(self.jacobian) if self.jacobian.size else np.zeros(1)
         return complex(values[np.argmax(np.abs(values))])
 
+    @property
+    def stable(self) -> bool:
+        """A neutral direction counts as stable, within the error of a Jacobian from differences."""
+        return abs(self.multiplier) < 1 + 1e-4
+
 
 def conservation_laws(system: System, parameters: Array, rates: Sequence[Node], rows: list[int]) -> Array:
     """The combinations of the entries in ``rows`` that no event with a rate, and no intervention, changes."""

@@ -18,7 +18,7 @@ from compartments.results import our_name, output_times, record, time_coordinate
 from compartments.timeline import timeline
 from compartments.values import whole_counts
 from deterministic.state_space import StateSpace, TooManyStates
-from deterministic.stepping import stretches
+from deterministic.stepping import interior, stretches
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -83,8 +83,7 @@ def _propagate(model: Model, space: StateSpace, times: Array) -> Array:
             " instead"
         )
     for start, end, longest in stretches(timeline(model._system, model._parameters, times[0], times[-1])):
-        inset = min(32 * np.spacing(max(abs(start), abs(end))), (end - start) / 2)
-        ends = start + inset, end - inset
+        ends = interior(start, end)
         inside = (times > start) & (times <= end)
         options = (
             {"method": "BDF", "jac": lambda t, _, e=ends: space.generator(np.clip(t, *e))}

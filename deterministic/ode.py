@@ -20,7 +20,7 @@ from compartments.expressions.graph import Node, apply
 from compartments.model import Model
 from compartments.schedule import full_state, schedule
 from compartments.system import System
-from compartments.timeline import Timeline, timeline
+from compartments.timeline import timeline
 from deterministic.jumps import Jumps
 from deterministic.stepping import RTOL, Stalled, Step, steps, stretches
 
@@ -84,7 +84,7 @@ class Flow:
         due = schedule(system, self.parameters, self.time, end, self.resumed)
         self.resumed, entry = True, 0
         line = timeline(system, self.parameters, self.time, end)
-        pieces = stretches(Timeline(np.union1d(line.edges, due.times), np.union1d(line.breaks, due.times)))
+        pieces = stretches(line, due.times)
         for _, stop, longest in [(0.0, self.time, 0.0), *pieces]:
             while self.time < stop:
                 alarm = self._jumps.next_alarm(self.time, self.state)

@@ -55,7 +55,7 @@ def periodic_orbit(
     )
     size = abs(orbit.point.multiplier)
     endemic = int(orbit.point.state[model._system.infected].any())
-    facts = {"multiple": orbit.periods, "stable": int(size < 1 + 1e-4), "multiplier": size, "endemic": endemic}
+    facts = {"multiple": orbit.periods, "stable": int(orbit.point.stable), "multiplier": size, "endemic": endemic}
     return path_dataset(model, times, orbit.sample(times, counted), counted, method="orbit", **facts)
 
 
@@ -81,16 +81,16 @@ class Orbit:
         self._rows = dependencies(system.rates, system.drift, system)
         self._laws = conservation_laws(system, model._parameters, system.rates, self._rows)
         self._totals = [k for k in range(len(system.compartments)) if k not in self._rows]
-        per_cycle = round(self.cycle.period / model.period) if model.period and not self.cycle.constant else 1
-        if multiple and multiple % max(per_cycle, 1):
+        per_cycle = max(round(self.cycle.period / model.period), 1) if model.period and not self.cycle.constant else 1
+        if multiple and multiple % per_cycle:
             raise ModelError(f"multiple: the interventions repeat only every {per_cycle} periods")
         if near:
             if not (found := self._continue(near)):
                 raise ModelError("the periodic orbit cannot be followed to these values")
             self.point, self.cycles = found, near.cycles
         else:
-            self.point, self.cycles = self._search(1 if shortest else multiple and multiple // max(per_cycle, 1))
-        self.periods, self.length = self.cycles * max(per_cycle, 1), self.cycles * self.cycle.period
+            self.point, self.cycles = self._search(1 if shortest else multiple and multiple // per_cycle)
+        self.periods, self.length = self.cycles * per_cycle, self.cycles * self.cycle.period
 
     def _flow(self, state: Array, rtol: float, events: Sequence[str] = ()) -> Flow:
         system, start = self.model._system, self.cycle.start
@@ -141,13 +141,13 @@ class Orbit:
             cured[infected] = 0
             if infected and state[infected].sum() <= min(1e-9 * state.max(), history[-2][infected].sum()):
                 found = self._close(cured, wanted or 1)
-                if found and abs(found.multiplier) < 1 + 1e-4:
+                if found and found.stable:
                     return found, wanted or 1
             if wanted and (found := self._close(self._damped(state, wanted), wanted)):
                 return found, wanted
             for cycles in range(1, 0 if wanted else MOST_MULTIPLE + 1):
                 found = self._close(state, cycles) if self._gap(state, history[-1 - cycles]) < 0.1 else None
-                if found and abs(found.multiplier) < 1 + 1e-4:
+                if found and found.stable:
                     return self._shortest(found, cycles)
             if wanted and len(history) > 24:
                 raise ModelError(f"multiple: no orbit that repeats after {wanted} cycles was found")
@@ -175,7 +175,7 @@ class Orbit:
 
     def is_stable(self) -> bool:
         """From a Jacobian of its own, as one that was followed may have kept its neighbour's."""
-        return abs((self._close(self.point.state, self.cycles) or self.point).multiplier) < 1 + 1e-4
+        return (self._close(self.point.state, self.cycles) or self.point).stable
 
     def sample(self, times: Array, events: Sequence[str] = ()) -> Array:
         """The state over (entry, time), then the running totals of ``events``."""

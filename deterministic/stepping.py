@@ -48,9 +48,12 @@ class Step(NamedTuple):
         return cls(time, time, state, lambda s: np.multiply.outer(state, np.ones_like(s)), time, factor)
 
 
-def stretches(line: Timeline) -> list[tuple[float, float, float]]:
-    """Start, end and longest step of each stretch that has no break in it, and cells of similar width."""
-    edges, breaks = line.edges.tolist(), set(line.breaks.tolist())
+def stretches(line: Timeline, due: Array | tuple[()] = ()) -> list[tuple[float, float, float]]:
+    """Start, end and longest step of each stretch that has no break in it, and cells of similar width.
+
+    The times at which something is ``due`` are breaks too.
+    """
+    edges, breaks = np.union1d(line.edges, due).tolist(), set(np.union1d(line.breaks, due).tolist())
     result: list[tuple[float, float, float]] = []
     widest = 0.0
     for start, end in zip(edges, edges[1:], strict=False):
@@ -61,6 +64,12 @@ def stretches(line: Timeline) -> list[tuple[float, float, float]]:
             result.append((start, end, width))
             widest = width
     return result
+
+
+def interior(start: float, end: float) -> tuple[float, float]:
+    """The earliest and the latest time at which to read the rates of a stretch, as they may jump at its ends."""
+    inset = min(32 * np.spacing(max(abs(start), abs(end))), abs(end - start) / 2)
+    return float(min(start, end) + inset), float(max(start, end) - inset)
 
 
 def steps(
@@ -76,8 +85,7 @@ def steps(
     from scipy.integrate import DOP853, LSODA
 
     sign = 1.0 if end > start else -1.0
-    inset = min(32 * np.spacing(max(abs(start), abs(end))), abs(end - start) / 2)
-    low, high = float(min(start, end) + inset), float(max(start, end) - inset)
+    low, high = interior(start, end)
     time, taken, milestone = float(start), 0, start
     while time != end:
         origin, sizes = time, size(state)
