@@ -16,7 +16,7 @@ from compartments.expressions.evaluate import stacked
 from compartments.progress import progress_bar
 from deterministic.branching import survival_along
 from deterministic.linearisation import terms
-from deterministic.solve import Path
+from deterministic.ode.solve import Path
 from gillespie.engine import all_cores
 from gillespie.plan import Plan
 from gillespie.splitting import Extinctions, split

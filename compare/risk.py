@@ -20,7 +20,7 @@ from compartments.errors import ModelError, SimulationError, warn
 from compartments.model import Model
 from compartments.results import our_name, record, require_infected, start_time
 from deterministic.branching import all_die, survival_along
-from deterministic.orbit import Orbit
+from deterministic.ode.orbit import Orbit
 from gillespie.plan import Plan
 from gillespie.simulate import leap_options, simulate
 from gillespie.splitting import Extinctions

@@ -19,8 +19,8 @@ from compartments.arguments import Array
 from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.results import output_times, require_infected
-from deterministic.orbit import Orbit
-from deterministic.solve import solve
+from deterministic.ode.orbit import Orbit
+from deterministic.ode.solve import solve
 from gillespie.simulate import simulate
 from gillespie.streams import choose_seed
 

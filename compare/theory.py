@@ -15,8 +15,8 @@ from compartments.model import Model
 from compartments.values import whole_counts
 from deterministic.linearisation import Linearisation
 from deterministic.noise import moments
-from deterministic.ode import Flow, initial_state
-from deterministic.solve import Path
+from deterministic.ode.flow import Flow, initial_state
+from deterministic.ode.solve import Path
 
 _MOST_FOR_NOISE = 60
 

@@ -23,9 +23,9 @@ from compartments.system import System
 from compartments.timeline import timeline
 from compartments.values import whole_counts
 from deterministic.linearisation import Linearisation, Terms, pulse_matrices, terms
-from deterministic.ode import function
-from deterministic.solve import Path
-from deterministic.stepping import Stalled, steps, stretches
+from deterministic.ode.flow import function
+from deterministic.ode.solve import Path
+from deterministic.ode.stepping import Stalled, steps, stretches
 
 
 def extinction_probability(model: Model, start: float | None = None) -> float:

@@ -17,11 +17,11 @@ from compartments.expressions.graph import TIME, ZERO, Node
 from compartments.expressions.products import vanishes
 from compartments.model import Model
 from compartments.system import System
-from deterministic.cycle import Cycle
-from deterministic.fixed_point import conservation_laws, dependencies, fixed_point
-from deterministic.ode import Flow, function, initial_state
-from deterministic.solve import Path
-from deterministic.stepping import Stalled, steps
+from deterministic.ode.cycle import Cycle
+from deterministic.ode.fixed_point import conservation_laws, dependencies, fixed_point
+from deterministic.ode.flow import Flow, function, initial_state
+from deterministic.ode.solve import Path
+from deterministic.ode.stepping import Stalled, steps
 
 
 def origin(system: System, infected: int) -> int | None:

@@ -21,10 +21,10 @@ from compartments.expressions.graph import COMPARISONS, STATE, TIME, ZERO
 from compartments.model import Model
 from compartments.results import require_infected, start_time
 from compartments.schedule import timing
-from deterministic.cycle import require_periodic
-from deterministic.ode import LIFT, Extension, Flow, function, initial_state
-from deterministic.solve import Path
-from deterministic.stepping import Step
+from deterministic.ode.cycle import require_periodic
+from deterministic.ode.flow import LIFT, Extension, Flow, function, initial_state
+from deterministic.ode.solve import Path
+from deterministic.ode.stepping import Step
 
 _TAIL = 1e-10
 

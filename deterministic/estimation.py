@@ -18,7 +18,7 @@ from compartments.errors import ModelError, SimulationError, brief
 from compartments.model import Model
 from deterministic import likelihoods
 from deterministic.observations import Series, predict
-from deterministic.orbit import Orbit
+from deterministic.ode.orbit import Orbit
 
 # A direction this much flatter than the steepest is lost in the error of the solver.
 _FLAT = 3e-5

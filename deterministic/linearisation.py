@@ -19,10 +19,10 @@ from compartments.results import require_infected
 from compartments.schedule import schedule
 from compartments.system import System
 from compartments.timeline import timeline
-from deterministic.cycle import cycle
 from deterministic.disease_free import cured_state, held_values, settle, uninfected_system
 from deterministic.floquet import Periodic
-from deterministic.solve import Path
+from deterministic.ode.cycle import cycle
+from deterministic.ode.solve import Path
 
 # Slopes are taken just above zero, where "if I > 0" holds and I / (I + E) has a value.
 _FEW = graph.literal(1e-100)

@@ -18,8 +18,8 @@ from compartments.expressions.derivatives import gradients
 from compartments.expressions.graph import ZERO, Node
 from compartments.model import Model
 from compartments.results import our_name, output_times
-from deterministic.ode import Extension, Flow, function, initial_state
-from deterministic.solve import path_dataset, sample
+from deterministic.ode.flow import Extension, Flow, function, initial_state
+from deterministic.ode.solve import path_dataset, sample
 
 if TYPE_CHECKING:
     import xarray as xr

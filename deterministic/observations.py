@@ -13,9 +13,9 @@ from compartments.errors import ModelError, brief
 from compartments.expressions.evaluate import stacked
 from compartments.files.series import Counts
 from compartments.model import Model
-from deterministic.ode import initial_state
-from deterministic.orbit import Orbit
-from deterministic.solve import counting_flow, sample
+from deterministic.ode.flow import initial_state
+from deterministic.ode.orbit import Orbit
+from deterministic.ode.solve import counting_flow, sample
 
 
 class Series(NamedTuple):

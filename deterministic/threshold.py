@@ -19,8 +19,8 @@ from compartments.results import require_infected, start_time
 from deterministic.disease_free import cured_state, origin
 from deterministic.floquet import Grid, Periodic, product
 from deterministic.linearisation import Linearisation
+from deterministic.ode.solve import Path
 from deterministic.reproduction import number_of
-from deterministic.solve import Path
 
 _PURPOSE = "the threshold theorem"
 

@@ -18,11 +18,11 @@ from compartments.errors import ModelError, warn
 from compartments.model import Model
 from compartments.results import require_model
 from compartments.schedule import full_state
-from deterministic.cycle import cycle
-from deterministic.fixed_point import FixedPoint, conservation_laws, dependencies, fixed_point
-from deterministic.ode import Flow, initial_state
-from deterministic.solve import Path, counting_flow, path_dataset
-from deterministic.stepping import RTOL
+from deterministic.ode.cycle import cycle
+from deterministic.ode.fixed_point import FixedPoint, conservation_laws, dependencies, fixed_point
+from deterministic.ode.flow import Flow, initial_state
+from deterministic.ode.solve import Path, counting_flow, path_dataset
+from deterministic.ode.stepping import RTOL
 
 if TYPE_CHECKING:
     import xarray as xr

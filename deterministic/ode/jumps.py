@@ -10,7 +10,7 @@ from compartments.expressions import graph
 from compartments.expressions.evaluate import at_point
 from compartments.schedule import MOST_ROUNDS
 from compartments.system import System
-from deterministic.stepping import Step
+from deterministic.ode.stepping import Step
 
 _MOST_CROSSINGS = 100_000
 

@@ -21,8 +21,8 @@ from compartments.model import Model
 from compartments.schedule import full_state, schedule
 from compartments.system import System
 from compartments.timeline import timeline
-from deterministic.jumps import Jumps
-from deterministic.stepping import RTOL, Stalled, Step, steps, stretches
+from deterministic.ode.jumps import Jumps
+from deterministic.ode.stepping import RTOL, Stalled, Step, steps, stretches
 
 # Infected counts that fall under the first are held larger by the second, since doubles end at 1e-308.
 # So few behave linearly, and the scaling changes nothing else.

@@ -14,8 +14,8 @@ from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.results import event_variable, output_times, record, time_coordinate
 from compartments.schedule import warn_of_true_conditions
-from deterministic.ode import Extension, Flow, function, initial_state
-from deterministic.stepping import RTOL, Step
+from deterministic.ode.flow import Extension, Flow, function, initial_state
+from deterministic.ode.stepping import RTOL, Step
 
 if TYPE_CHECKING:
     import xarray as xr
