@@ -16,7 +16,7 @@ from compartments.calendar import MONTH_NAMES, PER_YEAR, calendar_unit
 from compartments.errors import ModelError, SimulationError
 from compartments.model import Model
 from compartments.results import our_name
-from deterministic.branching import extinction_probability
+from deterministic.invasion.branching import extinction_probability
 from gillespie.simulate import simulate
 
 if TYPE_CHECKING:

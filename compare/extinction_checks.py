@@ -19,7 +19,7 @@ from compare.verdicts import (
     verdict,
 )
 from compartments.errors import ModelError
-from deterministic.branching import all_die, require_no_import, survival_along
+from deterministic.invasion.branching import all_die, require_no_import, survival_along
 
 LINEAR = "the rates are linear, so the ODE is exactly the mean of the runs, and says nothing of their extremes"
 

@@ -18,7 +18,7 @@ from compare.verdicts import (
     verdict,
 )
 from compartments.arguments import Array
-from deterministic.reproduction import growth_rate
+from deterministic.invasion.reproduction import growth_rate
 
 MORE_RUNS = "there are too few runs to tell"
 _MOST_TIMES = 60

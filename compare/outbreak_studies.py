@@ -13,9 +13,9 @@ from compare.verdicts import number, percent, share_interval
 from compartments import arguments as check
 from compartments.model import Model
 from compartments.results import our_name, require_infected, start_time
-from deterministic.branching import introduction_failure, survival
+from deterministic.invasion.branching import introduction_failure, survival
+from deterministic.invasion.reproduction import r0
 from deterministic.ode.cycle import cycle
-from deterministic.reproduction import r0
 from gillespie.simulate import simulate
 from gillespie.streams import choose_seed
 

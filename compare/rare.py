@@ -14,8 +14,8 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, warn
 from compartments.expressions.evaluate import stacked
 from compartments.progress import progress_bar
-from deterministic.branching import survival_along
-from deterministic.linearisation import terms
+from deterministic.invasion.branching import survival_along
+from deterministic.invasion.linearisation import terms
 from deterministic.ode.solve import Path
 from gillespie.engine import all_cores
 from gillespie.plan import Plan

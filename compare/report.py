@@ -21,8 +21,8 @@ from compartments.files.disk import replacing, write_text
 from compartments.model import Model
 from compartments.results import output_times, require_model
 from compartments.version import __version__
+from deterministic.invasion.reproduction import reproduction_numbers
 from deterministic.ode.solve import solve
-from deterministic.reproduction import reproduction_numbers
 from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from compartments.calendar import MONTH_NAMES, calendar_unit, is_one_year
 from compartments.errors import ModelError, SimulationError, warn
 from compartments.model import Model
 from compartments.results import our_name, record, require_infected, start_time
-from deterministic.branching import all_die, survival_along
+from deterministic.invasion.branching import all_die, survival_along
 from deterministic.ode.orbit import Orbit
 from gillespie.plan import Plan
 from gillespie.simulate import leap_options, simulate

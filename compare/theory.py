@@ -13,7 +13,7 @@ from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
 from compartments.model import Model
 from compartments.values import whole_counts
-from deterministic.linearisation import Linearisation
+from deterministic.invasion.linearisation import Linearisation
 from deterministic.noise import moments
 from deterministic.ode.flow import Flow, initial_state
 from deterministic.ode.solve import Path

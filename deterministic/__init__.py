@@ -6,5 +6,10 @@ keep_addresses(
     {
         "deterministic.solve": {"deterministic.ode.solve": "solve"},
         "deterministic.orbit": {"deterministic.ode.orbit": "periodic_orbit"},
+        "deterministic.reproduction": {
+            "deterministic.invasion.reproduction": "control_effort growth_rate r0 reproductive_value type_reproduction_number"
+        },
+        "deterministic.matrices": {"deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0"},
+        "deterministic.branching": {"deterministic.invasion.branching": "extinction_probability"},
     }
 )

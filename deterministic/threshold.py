@@ -16,11 +16,11 @@ from compartments.errors import ModelError
 from compartments.expressions.graph import ZERO
 from compartments.model import Model
 from compartments.results import require_infected, start_time
-from deterministic.disease_free import cured_state, origin
-from deterministic.floquet import Grid, Periodic, product
-from deterministic.linearisation import Linearisation
+from deterministic.invasion.disease_free import cured_state, origin
+from deterministic.invasion.floquet import Grid, Periodic, product
+from deterministic.invasion.linearisation import Linearisation
+from deterministic.invasion.reproduction import number_of
 from deterministic.ode.solve import Path
-from deterministic.reproduction import number_of
 
 _PURPOSE = "the threshold theorem"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 _LANDMARKS = {
     "compartments": "system.py",
     "gillespie": "engine.py",
-    "deterministic": "floquet.py",
+    "deterministic": "invasion/floquet.py",
     "compare": "verdicts.py",
 }
 
@@ -19,6 +19,6 @@ def refuse_shadows() -> None:
             found = getattr(sys.modules[package], "__file__", None)
         else:
             found = getattr(importlib.util.find_spec(package), "origin", None)
-        if found and not (Path(found).name == "__init__.py" and Path(found).with_name(landmark).exists()):
+        if found and not (Path(found).name == "__init__.py" and (Path(found).parent / landmark).exists()):
             culprit = Path(found).parent if Path(found).name == "__init__.py" else found
             raise ImportError(f"{culprit} hides episeason's own package {package!r}; please rename it")

@@ -211,7 +211,7 @@ def r0(
     as_json: o.Json = False,
 ) -> None:
     """Compute the Floquet R0, the type reproduction numbers and the growth rate."""
-    from deterministic.reproduction import reproduction_numbers
+    from deterministic.invasion.reproduction import reproduction_numbers
 
     model, reasons = o.load(source, settings, infected, period), dict[str, str]()
     numbers = reproduction_numbers(model, reasons)

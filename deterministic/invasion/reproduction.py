@@ -15,8 +15,8 @@ from compartments.arguments import Array
 from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.results import record, time_coordinate
-from deterministic.floquet import Grid, Periodic, Unstable, product
-from deterministic.linearisation import Linearisation, terms
+from deterministic.invasion.floquet import Grid, Periodic, Unstable, product
+from deterministic.invasion.linearisation import Linearisation, terms
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -22,7 +22,7 @@ from compartments.schedule import schedule
 from compartments.system import System
 from compartments.timeline import timeline
 from compartments.values import whole_counts
-from deterministic.linearisation import Linearisation, Terms, pulse_matrices, terms
+from deterministic.invasion.linearisation import Linearisation, Terms, pulse_matrices, terms
 from deterministic.ode.flow import function
 from deterministic.ode.solve import Path
 from deterministic.ode.stepping import Stalled, steps, stretches

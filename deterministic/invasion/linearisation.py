@@ -19,8 +19,8 @@ from compartments.results import require_infected
 from compartments.schedule import schedule
 from compartments.system import System
 from compartments.timeline import timeline
-from deterministic.disease_free import cured_state, held_values, settle, uninfected_system
-from deterministic.floquet import Periodic
+from deterministic.invasion.disease_free import cured_state, held_values, settle, uninfected_system
+from deterministic.invasion.floquet import Periodic
 from deterministic.ode.cycle import cycle
 from deterministic.ode.solve import Path
 

@@ -13,8 +13,8 @@ import numpy as np
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief, warn
-from deterministic.floquet import Periodic, spectral_radius
-from deterministic.reproduction import number_of, persists
+from deterministic.invasion.floquet import Periodic, spectral_radius
+from deterministic.invasion.reproduction import number_of, persists
 
 
 def matrix_r0(
