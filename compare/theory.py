@@ -13,8 +13,8 @@ from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
 from compartments.model import Model
 from compartments.values import whole_counts
+from deterministic.distributions.noise import moments
 from deterministic.invasion.linearisation import Linearisation
-from deterministic.noise import moments
 from deterministic.ode.flow import Flow, initial_state
 from deterministic.ode.solve import Path
 

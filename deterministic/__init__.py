@@ -11,5 +11,7 @@ keep_addresses(
         },
         "deterministic.matrices": {"deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0"},
         "deterministic.branching": {"deterministic.invasion.branching": "extinction_probability"},
+        "deterministic.master": {"deterministic.distributions.master": "master_equation"},
+        "deterministic.noise": {"deterministic.distributions.noise": "linear_noise"},
     }
 )

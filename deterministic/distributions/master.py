@@ -17,8 +17,8 @@ from compartments.model import Model
 from compartments.results import our_name, output_times, record, time_coordinate
 from compartments.timeline import timeline
 from compartments.values import whole_counts
+from deterministic.distributions.state_space import StateSpace, TooManyStates
 from deterministic.ode.stepping import interior, stretches
-from deterministic.state_space import StateSpace, TooManyStates
 
 if TYPE_CHECKING:
     import xarray as xr

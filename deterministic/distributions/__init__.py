@@ -1,0 +1,4 @@
+"""The law of the counts without random numbers: the master equation and the linear-noise approximation.
+
+Of the other rooms it imports `ode`.
+"""
