@@ -13,5 +13,12 @@ keep_addresses(
         "deterministic.branching": {"deterministic.invasion.branching": "extinction_probability"},
         "deterministic.master": {"deterministic.distributions.master": "master_equation"},
         "deterministic.noise": {"deterministic.distributions.noise": "linear_noise"},
+        "deterministic.bell": {"deterministic.formulas.bell": "BellCurve BellEpidemic"},
+        "deterministic.sir": {
+            "deterministic.formulas.sir": "LatestPeak SeirPeak latest_peak lauwerier_constant r0_upper_bound seir_peak sir_final_size sir_peak_time"
+        },
+        "deterministic.weak_seasonality": {
+            "deterministic.formulas.weak_seasonality": "seasonal_coefficient two_population_coefficients"
+        },
     }
 )

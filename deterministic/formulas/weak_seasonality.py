@@ -12,7 +12,7 @@ import numpy as np
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError
-from deterministic.sir import require_outbreak, sir_final_size
+from deterministic.formulas.sir import require_outbreak, sir_final_size
 
 Shape = Callable[[float], float]
 
