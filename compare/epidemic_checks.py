@@ -22,8 +22,8 @@ from compare.verdicts import (
 )
 from compartments.errors import ModelError
 from compartments.results import our_name
-from deterministic.epidemic import outcome
-from deterministic.threshold import closed_form, final_size_bounds
+from deterministic.epidemic.course import outcome
+from deterministic.epidemic.threshold import closed_form, final_size_bounds
 from gillespie.simulate import simulate
 
 

@@ -20,5 +20,6 @@ keep_addresses(
         "deterministic.weak_seasonality": {
             "deterministic.formulas.weak_seasonality": "seasonal_coefficient two_population_coefficients"
         },
+        "deterministic.threshold": {"deterministic.epidemic.threshold": "Bounds final_size_bounds"},
     }
 )

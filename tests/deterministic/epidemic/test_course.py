@@ -1,4 +1,4 @@
-"""Final size, threshold theorems, weak seasonality, the peak and the bell curve."""
+"""The final size, the threshold theorems and the peak."""
 
 import numpy as np
 import pytest
