@@ -21,5 +21,7 @@ keep_addresses(
             "deterministic.formulas.weak_seasonality": "seasonal_coefficient two_population_coefficients"
         },
         "deterministic.threshold": {"deterministic.epidemic.threshold": "Bounds final_size_bounds"},
+        "deterministic.fit": {"compare.inference.fit": "fit"},
+        "deterministic.estimation": {"compare.inference.estimation": "Fit"},
     }
 )

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from compare.inference import likelihoods
+from compare.inference.estimation import Fit, Problem
+from compare.inference.observations import read_series
 from compartments import arguments as check
 from compartments.errors import ModelError, brief, warn
 from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import start_time
-from deterministic import likelihoods
-from deterministic.estimation import Fit, Problem
-from deterministic.observations import read_series
 
 
 def fit(

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from compare.inference import likelihoods
+from compare.inference.observations import Series, predict
 from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, brief
 from compartments.model import Model
-from deterministic import likelihoods
-from deterministic.observations import Series, predict
 from deterministic.ode.orbit import Orbit
 
 # A direction this much flatter than the steepest is lost in the error of the solver.
