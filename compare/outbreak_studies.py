@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from compare import study_plots
+from compare.intervals import share_interval
 from compare.studies import Names, Study, each_value, scaler, study_table
-from compare.verdicts import number, percent, share_interval
+from compare.wording import number, percent
 from compartments import arguments as check
 from compartments.model import Model
 from compartments.results import our_name, require_infected, start_time

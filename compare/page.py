@@ -6,7 +6,7 @@ import base64
 from html import escape
 from typing import TYPE_CHECKING
 
-from compare.verdicts import number, percent
+from compare.wording import number, percent
 from compartments.version import __version__
 
 if TYPE_CHECKING:

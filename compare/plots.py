@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from compare.evidence import label
+from compare.wording import label
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.calendar import PER_YEAR, calendar_unit

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from compare.theory import ode_path, with_whole_counts
 from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, warn
 from compartments.expressions.evaluate import stacked
 from compartments.progress import progress_bar
+from compartments.results import with_whole_counts
 from deterministic.invasion.branching import survival_along
 from deterministic.invasion.linearisation import terms
-from deterministic.ode.solve import Path
+from deterministic.ode.solve import Path, ode_path
 from gillespie.engine import all_cores
 from gillespie.plan import Plan
 from gillespie.splitting import Extinctions, split

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from compare import epidemic_checks, extinction_checks, moment_checks
-from compare.evidence import Evidence, date
-from compare.verdicts import AGREES, DIFFERS, Check, NotApplicable, number, plain
+from compare.checks import epidemic, extinction, moments
+from compare.checks.evidence import Evidence
+from compare.checks.verdicts import AGREES, DIFFERS, Check, NotApplicable
+from compare.wording import date, number, plain
 from compartments import arguments as check
 from compartments.errors import ModelError, ModelWarning
 from compartments.files.disk import replacing, write_text
@@ -31,14 +32,14 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 CHECKS: dict[str, Callable[[Evidence], Check]] = {
-    "establishment": extinction_checks.establishment,
-    "growth": moment_checks.growth,
-    "mean": moment_checks.mean,
-    "spread": moment_checks.spread,
-    "peak": epidemic_checks.peak,
-    "threshold": epidemic_checks.threshold,
-    "fade-out": extinction_checks.fade_out,
-    "trough": extinction_checks.trough,
+    "establishment": extinction.establishment,
+    "growth": moments.growth,
+    "mean": moments.mean,
+    "spread": moments.spread,
+    "peak": epidemic.peak,
+    "threshold": epidemic.threshold,
+    "fade-out": extinction.fade_out,
+    "trough": extinction.trough,
 }
 
 

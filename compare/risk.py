@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from compare.evidence import date
+from compare.intervals import share_interval
 from compare.rare import split_runs
-from compare.theory import ode_path, with_whole_counts
-from compare.verdicts import number, plain, share_interval
+from compare.wording import date, number, plain
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.calendar import MONTH_NAMES, calendar_unit, is_one_year
 from compartments.errors import ModelError, SimulationError, warn
 from compartments.model import Model
-from compartments.results import our_name, record, require_infected, start_time
+from compartments.results import our_name, record, require_infected, start_time, with_whole_counts
 from deterministic.invasion.branching import all_die, survival_along
 from deterministic.ode.orbit import Orbit
+from deterministic.ode.solve import ode_path
 from gillespie.plan import Plan
 from gillespie.simulate import leap_options, simulate
 from gillespie.splitting import Extinctions

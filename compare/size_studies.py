@@ -13,7 +13,7 @@ import numpy as np
 from compare import study_plots
 from compare.risk import extinction_risk, on_orbit
 from compare.studies import Names, Study, each_value, scaler, study_table
-from compare.verdicts import number
+from compare.wording import number
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError

@@ -8,6 +8,7 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.model import Model
+from compartments.values import whole_counts
 from compartments.version import __version__
 
 FORMAT_VERSION = 1
@@ -67,3 +68,9 @@ def record(model: Model, **settings: Any) -> dict[str, Any]:
 def event_variable(model: Model, event: str) -> str:
     """The name of the variable that counts an event, kept to what NetCDF allows."""
     return our_name(model, event.replace("/", "_").strip(". ") or "event")
+
+
+def with_whole_counts(model: Model) -> Model:
+    """The model with the initial counts that its runs have."""
+    counts = whole_counts(model._system, np.array(list(model.initial.values()))[:, None])[:, 0]
+    return model.with_values(dict(zip(model.compartments, counts, strict=True)))

@@ -37,7 +37,7 @@ _HOMES = {
     "deterministic.formulas.bell": "BellCurve",
     "compare.inference.estimation": "Fit",
     "compare.inference.fit": "fit",
-    "compare.verdicts": "Check",
+    "compare.checks.verdicts": "Check",
     "compare.report": "Report compare",
     "compare.risk": "Risk extinction_risk",
     "compare.studies": "Study",

@@ -8,7 +8,7 @@ _LANDMARKS = {
     "compartments": "system.py",
     "gillespie": "engine.py",
     "deterministic": "invasion/floquet.py",
-    "compare": "verdicts.py",
+    "compare": "checks/verdicts.py",
 }
 
 

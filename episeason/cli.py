@@ -192,7 +192,7 @@ JsonFile = Annotated[Path | None, Option("--out", help="Write the result to this
 
 
 def _deliver(data: dict[str, Any], out: Path | None, as_json: bool) -> None:
-    from compare.verdicts import plain
+    from compare.wording import plain
     from compartments.files.disk import write_text
 
     if as_json:

@@ -41,7 +41,7 @@ def table(rows: Iterable[Sequence[object]]) -> list[str]:
 
 
 def as_json(data: Any) -> None:
-    from compare.verdicts import plain
+    from compare.wording import plain
 
     print(json.dumps(plain(data), allow_nan=False))
 
@@ -59,7 +59,7 @@ def numbers(r0: float | None, types: dict[str, float | None], growth: float | No
 
 
 def report(result: Any) -> None:
-    from compare.verdicts import number, percent
+    from compare.wording import number, percent
 
     settings, model = result.settings, result.model
     kind = "exact" if settings["method"] == "exact" else "leaping"

@@ -118,3 +118,8 @@ class Path:
             found.append((-inner.fun, left + inner.x))
         height, time = max(found, key=lambda pair: pair[0])
         return float(time), float(sign * height)
+
+
+def ode_path(model: Model, start: float, end: float) -> Path:
+    """The solution from the model's own counts."""
+    return Path(Flow(model._system, model._parameters, start, initial_state(model, start), rtol=1e-9).until(end))

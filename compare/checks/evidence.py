@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from compare.theory import Theory
-from compare.verdicts import NotApplicable
+from compare.checks.theory import Theory
+from compare.checks.verdicts import NotApplicable
+from compare.wording import label
 from compartments.arguments import Array
-from compartments.calendar import MONTH_NAMES, PER_YEAR, calendar_unit
 from compartments.errors import ModelError, SimulationError
 from compartments.model import Model
 from compartments.results import our_name
@@ -21,19 +21,6 @@ from gillespie.simulate import simulate
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def label(model: Model, name: str) -> str:
-    return model.labels.get(name, name)
-
-
-def date(model: Model, time: float) -> str:
-    """A time, with its month and year if the model has a calendar."""
-    unit = calendar_unit(model.time_unit)
-    if model.first_year is None or unit is None:
-        return f"t = {time:.4g}"
-    year, month = divmod(math.floor(12 * time / PER_YEAR[unit] + 1e-9), 12)
-    return f"{MONTH_NAMES[month]} {model.first_year + year} (t = {time:.4g})"
 
 
 class Evidence:

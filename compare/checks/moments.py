@@ -5,18 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.evidence import Evidence, date
-from compare.verdicts import (
-    AGREES,
-    DIFFERS,
-    INCONCLUSIVE,
-    Check,
-    NotApplicable,
-    mean_interval,
-    number,
-    percent,
-    verdict,
-)
+from compare.checks.evidence import Evidence
+from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
+from compare.intervals import mean_interval
+from compare.wording import date, number, percent
 from compartments.arguments import Array
 from deterministic.invasion.reproduction import growth_rate
 

@@ -12,11 +12,11 @@ from compartments.errors import ModelError
 from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
 from compartments.model import Model
-from compartments.values import whole_counts
+from compartments.results import with_whole_counts
 from deterministic.distributions.noise import moments
 from deterministic.invasion.linearisation import Linearisation
 from deterministic.ode.flow import Flow, initial_state
-from deterministic.ode.solve import Path
+from deterministic.ode.solve import ode_path
 
 _MOST_FOR_NOISE = 60
 
@@ -27,16 +27,6 @@ class Trough(NamedTuple):
     time: float
     depth: float
     window: tuple[float, float]
-
-
-def with_whole_counts(model: Model) -> Model:
-    """The model with the initial counts that its runs have."""
-    counts = whole_counts(model._system, np.array(list(model.initial.values()))[:, None])[:, 0]
-    return model.with_values(dict(zip(model.compartments, counts, strict=True)))
-
-
-def ode_path(model: Model, start: float, end: float) -> Path:
-    return Path(Flow(model._system, model._parameters, start, initial_state(model, start), rtol=1e-9).until(end))
 
 
 class Theory:

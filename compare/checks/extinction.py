@@ -4,20 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from compare.evidence import Evidence, date, label
-from compare.moment_checks import MORE_RUNS
-from compare.verdicts import (
-    AGREES,
-    DIFFERS,
-    INCONCLUSIVE,
-    Check,
-    NotApplicable,
-    median_interval,
-    number,
-    percent,
-    share_interval,
-    verdict,
-)
+from compare.checks.evidence import Evidence
+from compare.checks.moments import MORE_RUNS
+from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
+from compare.intervals import median_interval, share_interval
+from compare.wording import date, label, number, percent
 from compartments.errors import ModelError
 from deterministic.invasion.branching import all_die, require_no_import, survival_along
 

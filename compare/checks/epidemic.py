@@ -4,22 +4,12 @@ import math
 
 import numpy as np
 
-from compare.evidence import Evidence, date, label
-from compare.extinction_checks import LINEAR
-from compare.moment_checks import MORE_RUNS
-from compare.verdicts import (
-    AGREES,
-    DIFFERS,
-    INCONCLUSIVE,
-    Check,
-    NotApplicable,
-    mean_interval,
-    median_interval,
-    number,
-    percent,
-    share_interval,
-    verdict,
-)
+from compare.checks.evidence import Evidence
+from compare.checks.extinction import LINEAR
+from compare.checks.moments import MORE_RUNS
+from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
+from compare.intervals import mean_interval, median_interval, share_interval
+from compare.wording import date, label, number, percent
 from compartments.errors import ModelError
 from compartments.results import our_name
 from deterministic.epidemic.course import outcome
