@@ -18,9 +18,17 @@ from compartments.results import event_variable, our_name
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart. Lines differ in style too.
 BLUE, ORANGE, VERMILION, BLACK = "#0072B2", "#E69F00", "#D55E00", "#000000"
+
+
+def blank(width: float, height: float) -> Figure:
+    """A figure of so many inches, which needs no screen."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -38,7 +38,7 @@ _HOMES = {
     "compare.inference.estimation": "Fit",
     "compare.inference.fit": "fit",
     "compare.checks.verdicts": "Check",
-    "compare.report": "Report compare",
+    "compare.report.report": "Report compare",
     "compare.risk": "Risk extinction_risk",
     "compare.studies": "Study",
     "compare.outbreak_studies": "outbreak_by_date threshold_scan",

@@ -60,7 +60,7 @@ def compare(
         )
     printing.as_json(report.to_dict()) if as_json else printing.report(report)
     if alone:
-        from compare.figures import png
+        from compare.report.figures import png
 
         with replacing(out) as temporary:
             temporary.write_bytes(png(report.figures()["overview"]))

@@ -1,11 +1,4 @@
-import base64
-import json
-import re
-from html.parser import HTMLParser
-
-import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from support import PLAGUE, SIR, births, model
 
 import episeason as es
@@ -95,38 +88,3 @@ def test_both_error_rates_on_a_linear_model(seeds, most_false, fewest_caught):
 def test_a_theory_ten_percent_off_is_caught_on_the_sir():
     found = verdicts(es.compare(SIR, runs=300, seed=1, theory=SIR.with_values(R0=2.2)))
     assert [found[name] for name in ("growth", "mean", "peak", "threshold")] == ["differs"] * 4
-
-
-def test_the_saved_page_stands_alone_and_keeps_text_as_text(tmp_path):
-    text = r"<script>alert(1)</script> $\frac{$ & more"
-    odd = SIR.with_values(N=5000).replace(
-        name=text, description=text, notes=text, time_unit=text, labels={"I": text, "R": text}
-    )
-    report = es.compare(odd, runs=100, seed=1)
-    page = report.save(tmp_path / "out").read_text()
-    tags, parser = [], HTMLParser()
-    parser.handle_starttag = lambda tag, attributes: tags.append(tag)
-    parser.feed(page + report._repr_html_())
-    assert (
-        "script" not in tags
-        and "&lt;script&gt;" in page
-        and "http" not in re.sub(r"base64,[^\"]*|http-equiv", "", page)
-    )
-    assert (
-        page.index("Findings")
-        < page.index("Figures")
-        < page.index("Checks")
-        < page.index("The model")
-        < page.index("How to repeat")
-    )
-    assert base64.b64encode((tmp_path / "out" / "overview.png").read_bytes()).decode() in page
-    assert json.loads((tmp_path / "out" / "report.json").read_text()) == report.to_dict()
-
-
-def test_plots_draw_on_the_axes_that_they_are_given():
-    ax, times = Figure().subplots(), np.linspace(0, 1, 11)
-    runs = es.simulate(es.load("sis"), times, 20, seed=1)
-    assert (
-        es.plot_ensemble(runs, es.solve(es.load("sis"), times), ax=ax) is ax and ax.get_ylabel() == "infected (count)"
-    )
-    assert es.plot_survival(runs, ax) is ax

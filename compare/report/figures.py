@@ -10,24 +10,24 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from compare import plots
+from compare.report.contents import Contents
 from compartments.results import event_variable
 
 if TYPE_CHECKING:
-    from compare.report import Report
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def report_figures(report: Report) -> dict[str, Figure]:
+def report_figures(report: Contents) -> dict[str, Figure]:
     figures = {"overview": _overview(report)}
     if "threshold" not in report.skipped:
         figures["final-sizes"] = _final_sizes(report)
     return figures
 
 
-def _overview(report: Report) -> Figure:
+def _overview(report: Contents) -> Figure:
     model, runs, ode = report.model, report.runs, report.ode
     panels: list[tuple[str, Callable[..., Axes]]] = []
     if model.infected:
@@ -43,7 +43,7 @@ def _overview(report: Report) -> Figure:
         panels.append(("Observations over the model", partial(plots.plot_observed, runs, ode, name)))
     columns = 2 if len(panels) == 4 else len(panels)
     rows = len(panels) // columns
-    figure = Figure(figsize=(max(7, 12 if columns > 2 else 5.8 * columns), 3.7 * rows + 0.8), layout="constrained")
+    figure = plots.blank(max(7, 12 if columns > 2 else 5.8 * columns), 3.7 * rows + 0.8)
     for (title, draw), ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
         draw(ax=ax)
         ax.set_title(title, loc="left", fontsize="medium")
@@ -55,9 +55,9 @@ def _overview(report: Report) -> Figure:
     return figure
 
 
-def _final_sizes(report: Report) -> Figure:
+def _final_sizes(report: Contents) -> Figure:
     found = report["threshold"]
-    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    figure = plots.blank(6.5, 4)
     ax = figure.subplots()
     ax.plot(found.details["percentiles"], np.arange(101), color=plots.BLUE, label="outbreaks")
     ax.axvline(found.theory, color=plots.BLACK, linestyle="--", label="ODE")

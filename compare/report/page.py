@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import base64
 from html import escape
-from typing import TYPE_CHECKING
 
+from compare.report.contents import Contents
 from compare.wording import number, percent
 from compartments.version import __version__
-
-if TYPE_CHECKING:
-    from compare.report import Report
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
@@ -33,7 +30,7 @@ def _list(lines: list[str]) -> str:
     return f"<ul>{''.join(_tag('li', line) for line in lines)}</ul>" if lines else ""
 
 
-def _checks(report: Report) -> str:
+def _checks(report: Contents) -> str:
     level = percent(report.settings["interval_level"])
     head = "".join(
         _tag("th", title) for title in ("check", "quantity", "theory", f"runs ({level} interval)", "verdict", "why")
@@ -50,7 +47,7 @@ def _checks(report: Report) -> str:
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in [head, *rows])}</table>"
 
 
-def _repeat(report: Report) -> str:
+def _repeat(report: Contents) -> str:
     settings = report.settings
     options = [
         f"{name}={settings[name]!r}"
@@ -64,7 +61,7 @@ def _repeat(report: Report) -> str:
     )
 
 
-def body(report: Report, images: dict[str, bytes]) -> str:
+def body(report: Contents, images: dict[str, bytes]) -> str:
     model = report.model
     types = [
         f"type reproduction number of {name}: {value:.6g}"
@@ -107,7 +104,7 @@ def body(report: Report, images: dict[str, bytes]) -> str:
     return "\n".join(parts)
 
 
-def page(report: Report, images: dict[str, bytes]) -> str:
+def page(report: Contents, images: dict[str, bytes]) -> str:
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     head += (
         '<meta http-equiv="Content-Security-Policy"'

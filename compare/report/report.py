@@ -6,7 +6,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,23 +14,23 @@ import numpy as np
 
 from compare.checks import epidemic, extinction, moments
 from compare.checks.evidence import Evidence
-from compare.checks.verdicts import AGREES, DIFFERS, Check, NotApplicable
-from compare.wording import date, number, plain
+from compare.checks.verdicts import Check, NotApplicable
+from compare.report.contents import Contents
+from compare.report.figures import png, report_figures
+from compare.report.page import body, page
+from compare.wording import date, number
 from compartments import arguments as check
 from compartments.errors import ModelError, ModelWarning
 from compartments.files.disk import replacing, write_text
 from compartments.model import Model
 from compartments.results import output_times, require_model
-from compartments.version import __version__
 from deterministic.invasion.reproduction import reproduction_numbers
 from deterministic.ode.solve import solve
 from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
 CHECKS: dict[str, Callable[[Evidence], Check]] = {
     "establishment": extinction.establishment,
     "growth": moments.growth,
@@ -44,75 +44,18 @@ CHECKS: dict[str, Callable[[Evidence], Check]] = {
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Contents):
     """The ``checks`` that were made, those ``skipped`` with their reasons, and plain ``warnings``.
 
     ``runs`` holds the infected compartments of every run, and ``ode`` the solution at the same times.
     """
 
-    model: Model
-    r0: float | None
-    type_reproduction_numbers: dict[str, float | None]
-    growth_rate: float | None
-    checks: list[Check]
-    skipped: dict[str, str]
-    warnings: list[str]
-    settings: dict[str, Any]
-    runs: xr.Dataset = field(compare=False)
-    ode: xr.Dataset = field(compare=False)
-
-    def __getitem__(self, name: str) -> Check:
-        """The check of that name."""
-        for one in self.checks:
-            if one.name == name:
-                return one
-        raise KeyError(f"{name}: {self.skipped.get(name, 'there is no such check')}")
-
-    @property
-    def findings(self) -> list[str]:
-        """The report in a few sentences."""
-        lines = (
-            [
-                f"R0 is {self.r0:.4g}, so in a large population the infection"
-                f" {'can spread' if self.r0 > 1 else 'dies out in the long run'}."
-            ]
-            if self.r0 is not None
-            else []
-        )
-        for result, opening in (
-            (AGREES, "The runs bear the theory out on"),
-            (DIFFERS, "They differ from it on"),
-            ("inconclusive", "They cannot decide"),
-        ):
-            if names := [one.name for one in self.checks if one.verdict == result]:
-                lines.append(f"{opening}: {', '.join(names)}.")
-        return (
-            lines
-            + self.warnings
-            + [
-                f"{one.name.capitalize()} ({one.quantity}). {one.explanation}"
-                for one in self.checks
-                if one.verdict == DIFFERS
-            ]
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """All but the runs, as data that JSON can hold."""
-        data = {key: value for key, value in vars(self).items() if key not in ("model", "runs", "ode")}
-        data |= {"checks": [one.to_dict() for one in self.checks], "findings": self.findings, "notes": self.model.notes}
-        return plain({"model": self.model.name, **data, "version": __version__, "format_version": FORMAT_VERSION})
-
     def figures(self) -> dict[str, Figure]:
         """The report's figures by name: ``overview``, and ``final-sizes`` for a closed epidemic."""
-        from compare.figures import report_figures
-
         return report_figures(self)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write ``report.html``, which needs no other file, with ``report.json`` and the PNGs beside it."""
-        from compare.figures import png
-        from compare.page import page
-
         folder = Path(folder).expanduser()
         images = {name: png(figure) for name, figure in self.figures().items()}
         for name, image in images.items():
@@ -130,9 +73,6 @@ class Report:
         return "\n".join([f"<Report on {self.model.name!r}, {self.settings['runs']:,} runs>", *rows, *self.warnings])
 
     def _repr_html_(self) -> str:
-        from compare.figures import png
-        from compare.page import body
-
         return body(self, {name: png(figure) for name, figure in self.figures().items()})
 
 

@@ -1,0 +1,73 @@
+"""What a comparison found, as data. The figures and the page are drawn from this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from compare.checks.verdicts import AGREES, DIFFERS, Check
+from compare.wording import plain
+from compartments.model import Model
+from compartments.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Contents:
+    """All that a `Report` holds."""
+
+    model: Model
+    r0: float | None
+    type_reproduction_numbers: dict[str, float | None]
+    growth_rate: float | None
+    checks: list[Check]
+    skipped: dict[str, str]
+    warnings: list[str]
+    settings: dict[str, Any]
+    runs: xr.Dataset = field(compare=False)
+    ode: xr.Dataset = field(compare=False)
+
+    def __getitem__(self, name: str) -> Check:
+        """The check of that name."""
+        for one in self.checks:
+            if one.name == name:
+                return one
+        raise KeyError(f"{name}: {self.skipped.get(name, 'there is no such check')}")
+
+    @property
+    def findings(self) -> list[str]:
+        """The report in a few sentences."""
+        lines = (
+            [
+                f"R0 is {self.r0:.4g}, so in a large population the infection"
+                f" {'can spread' if self.r0 > 1 else 'dies out in the long run'}."
+            ]
+            if self.r0 is not None
+            else []
+        )
+        for result, opening in (
+            (AGREES, "The runs bear the theory out on"),
+            (DIFFERS, "They differ from it on"),
+            ("inconclusive", "They cannot decide"),
+        ):
+            if names := [one.name for one in self.checks if one.verdict == result]:
+                lines.append(f"{opening}: {', '.join(names)}.")
+        return (
+            lines
+            + self.warnings
+            + [
+                f"{one.name.capitalize()} ({one.quantity}). {one.explanation}"
+                for one in self.checks
+                if one.verdict == DIFFERS
+            ]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the runs, as data that JSON can hold."""
+        data = {key: value for key, value in vars(self).items() if key not in ("model", "runs", "ode")}
+        data |= {"checks": [one.to_dict() for one in self.checks], "findings": self.findings, "notes": self.model.notes}
+        return plain({"model": self.model.name, **data, "version": __version__, "format_version": FORMAT_VERSION})
