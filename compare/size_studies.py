@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from compare import study_plots
-from compare.risk import extinction_risk, on_orbit
+from compare.risk.extinction import extinction_risk, on_orbit
 from compare.studies import Names, Study, each_value, scaler, study_table
 from compare.wording import number
 from compartments import arguments as check

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from support import ORBIT, PLAGUE, SIR, Z
 
 import episeason as es
-from compare.risk import branching_risk, on_orbit
+from compare.risk.extinction import branching_risk, on_orbit
 
 SIS = es.load("sis")
 

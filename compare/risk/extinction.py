@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from compare.intervals import share_interval
-from compare.rare import split_runs
-from compare.wording import date, number, plain
+from compare.risk.rare import split_runs
+from compare.risk.result import SEASONS, Risk
 from compartments import arguments as check
 from compartments.arguments import Array
-from compartments.calendar import MONTH_NAMES, calendar_unit, is_one_year
 from compartments.errors import ModelError, SimulationError, warn
 from compartments.model import Model
 from compartments.results import our_name, record, require_infected, start_time, with_whole_counts
@@ -28,113 +26,6 @@ from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
     import xarray as xr
-    from matplotlib.axes import Axes
-
-_SEASONS = 12
-
-
-@dataclass(frozen=True, repr=False)
-class Risk:
-    """The ``probability`` of extinction by ``until``, with its 95% ``interval``.
-
-    If no extinction was seen, the probability is not 0 but somewhere below ``upper_bound``.
-    ``branching`` is an approximation along the ODE path, fair for one deep trough and poor otherwise.
-    ``curves`` holds ``survival``, and ``risk`` with its interval, over time; ``risk_per_period``, the chance of
-    dying out in each period for a run that has lasted until it; and ``season_share``, when in the period.
-    """
-
-    probability: float
-    interval: tuple[float, float]
-    extinctions: int
-    branching: float | None
-    start: float
-    until: float
-    model: Model
-    curves: xr.Dataset = field(compare=False)
-
-    @property
-    def upper_bound(self) -> float:
-        return self.interval[1]
-
-    @property
-    def survival(self) -> xr.DataArray:
-        return self.curves["survival"]
-
-    @property
-    def per_period(self) -> float | None:
-        """The steady risk per period, usually a year, that would add up to ``probability``."""
-        if not self.model.period or self.probability >= 1:
-            return self.model.period and 1.0
-        return -math.expm1(math.log1p(-self.probability) * self.model.period / (self.until - self.start))
-
-    @property
-    def season(self) -> str | None:
-        """The twelfth of the period in which extinction is likeliest."""
-        period = self.model.period
-        if not (period and self.extinctions):
-            return None
-        k = int(self.curves["season_share"].values.argmax())
-        if is_one_year(calendar_unit(self.model.time_unit), period):
-            return MONTH_NAMES[k]
-        return f"phase {k * period / _SEASONS:.3g} to {(k + 1) * period / _SEASONS:.3g}"
-
-    def __repr__(self) -> str:
-        by = f"Extinction by {date(self.model, self.until)}"
-        if not self.extinctions:
-            lines = [f"{by}: none seen, so the risk is below {self.upper_bound:.2g} (the end of a 95% interval)."]
-        else:
-            lines = [
-                f"{by}: {number(self.probability)} (95% interval {number(self.interval[0])} to"
-                f" {number(self.interval[1])})."
-            ]
-        if self.season and self.model.period:
-            whole = self.until - self.start >= self.model.period
-            lines.append(
-                f"That is {self.per_period:.3g} a period on average. " * whole
-                + f"It falls most often in {self.season}."
-            )
-        if self.branching is not None:
-            lines.append(f"The branching approximation along the ODE path gives {self.branching:.3g}.")
-        return "\n".join(lines)
-
-    def to_dict(self) -> dict[str, Any]:
-        """All but the model, as data that JSON can hold."""
-        names = (
-            "probability",
-            "interval",
-            "upper_bound",
-            "extinctions",
-            "branching",
-            "start",
-            "until",
-            "per_period",
-            "season",
-        )
-        settings = {key: value for key, value in self.curves.attrs.items() if key != "model"}
-        curves = {name: variable.values for name, variable in self.curves.variables.items()}
-        return plain(
-            {**{name: getattr(self, name) for name in names}, "summary": repr(self), **settings, "curves": curves}
-        )
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """The risk as it builds up over time."""
-        from compare import plots
-
-        ax, (x, x_label) = plots.axes(ax), plots.time_axis(self.model, self.curves["time"])
-        ax.fill_between(
-            x,
-            self.curves["risk_low"],
-            self.curves["risk_high"],
-            color=plots.BLUE,
-            alpha=0.25,
-            linewidth=0,
-            label="95% interval",
-        )
-        ax.plot(x, self.curves["risk"], color=plots.BLUE, label="runs")
-        if self.branching is not None and self.branching < 10 * self.upper_bound:
-            ax.plot(x[-1:], [self.branching], "D", color=plots.VERMILION, label="branching approximation")
-        ax.ticklabel_format(axis="x", useOffset=False)
-        return plots.finish(ax, x_label, "probability of extinction by then")
 
 
 def extinction_risk(
@@ -253,10 +144,10 @@ def _curves(model: Model, start: float, until: float, seen: Extinctions, runs: i
     if period := model.period:
         starts = start + period * np.arange(math.ceil((until - start) / period - 1e-9))
         reached = np.append(0, by(np.append(starts[1:], until)).mean(axis=0))
-        phases = np.minimum(seen.times % period / period * _SEASONS, _SEASONS - 1).astype(int)
+        phases = np.minimum(seen.times % period / period * SEASONS, SEASONS - 1).astype(int)
         curves["risk_per_period"] = xr.DataArray(
             np.diff(reached) / np.maximum(1 - reached[:-1], 1e-300), {"period_start": starts}
         )
-        shares = np.bincount(phases, seen.weights, _SEASONS) / (seen.weights.sum() or 1)
-        curves["season_share"] = xr.DataArray(shares, {"phase": period * np.arange(_SEASONS) / _SEASONS})
+        shares = np.bincount(phases, seen.weights, SEASONS) / (seen.weights.sum() or 1)
+        curves["season_share"] = xr.DataArray(shares, {"phase": period * np.arange(SEASONS) / SEASONS})
     return curves
