@@ -41,9 +41,9 @@ _HOMES = {
     "compare.report.report": "Report compare",
     "compare.risk.result": "Risk",
     "compare.risk.extinction": "extinction_risk",
-    "compare.studies": "Study",
-    "compare.outbreak_studies": "outbreak_by_date threshold_scan",
-    "compare.size_studies": "convergence critical_size risk_by_trough",
+    "compare.studies.study": "Study",
+    "compare.studies.outbreaks": "outbreak_by_date threshold_scan",
+    "compare.studies.sizes": "convergence critical_size risk_by_trough",
     "compare.plots": "plot_ensemble plot_observed plot_survival",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}

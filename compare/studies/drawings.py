@@ -12,7 +12,7 @@ from compartments.files.models import from_toml
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from compare.studies import Study
+    from compare.studies.study import Study
 
 
 def _points(study: Study, ax: Axes | None, x: str, y: str, theory: str = "") -> Axes:

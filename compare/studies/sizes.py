@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from compare import study_plots
 from compare.risk.extinction import extinction_risk, on_orbit
-from compare.studies import Names, Study, each_value, scaler, study_table
+from compare.studies import drawings
+from compare.studies.study import Names, Study, each_value, scaler, study_table
 from compare.wording import number
 from compartments import arguments as check
 from compartments.arguments import Array
@@ -74,7 +74,7 @@ def risk_by_trough(
         for row in (rows[0], rows[-1])
     )
     data = study_table(model, "value", values, rows, seed=seed, parameter=name, method=method)
-    return Study(f"The risk per repeat of the orbit goes from {first} to {last}.", data, study_plots.by_trough)
+    return Study(f"The risk per repeat of the orbit goes from {first} to {last}.", data, drawings.by_trough)
 
 
 def critical_size(
@@ -139,7 +139,7 @@ def critical_size(
         f"The risk is {risk:g} at {name} = {number(value)} (95% interval {number(interval[0])} to"
         f" {number(interval[1])})."
     )
-    return Study(finding, data, study_plots.critical, value, interval)
+    return Study(finding, data, drawings.critical, value, interval)
 
 
 def _log_hazard(risk: Any) -> Array:
@@ -214,4 +214,4 @@ def convergence(
         f"The distance from the ODE goes as {name} to the power {line[0]:.2f} (95% interval {line[0] - half:.2f} to"
         f" {line[0] + half:.2f}); theory gives -0.5."
     )
-    return Study(finding, data, study_plots.convergence, float(line[0]), (float(line[0] - half), float(line[0] + half)))
+    return Study(finding, data, drawings.convergence, float(line[0]), (float(line[0] - half), float(line[0] + half)))

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from compare import study_plots
 from compare.intervals import share_interval
-from compare.studies import Names, Study, each_value, scaler, study_table
+from compare.studies import drawings
+from compare.studies.study import Names, Study, each_value, scaler, study_table
 from compare.wording import number, percent
 from compartments import arguments as check
 from compartments.model import Model
@@ -95,7 +95,7 @@ def outbreak_by_date(
         f" ({percent(rows[best]['simulated'])}) and lowest from t = {starts[worst]:.3g}"
         f" ({percent(rows[worst]['simulated'])})."
     )
-    return Study(finding, data, study_plots.by_date)
+    return Study(finding, data, drawings.by_date)
 
 
 def threshold_scan(
@@ -147,4 +147,4 @@ def threshold_scan(
             f"R0 is 1 at {name} = {critical:.4g}. At most {below} of runs reach {number(size)} infected below that, and"
             f" up to {above} above."
         )
-    return Study(finding, data, study_plots.threshold, critical)
+    return Study(finding, data, drawings.threshold, critical)
