@@ -19,11 +19,11 @@ from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import output_times, require_infected, require_model
 from compartments.schedule import warn_of_true_conditions
-from gillespie.checkpoints import Checkpoint
-from gillespie.dataset import to_dataset
 from gillespie.engine import generate
-from gillespie.ensemble import gather, require_room
-from gillespie.plan import START, Plan
+from gillespie.ensembles.checkpoints import Checkpoint
+from gillespie.ensembles.chunks import gather, require_room
+from gillespie.ensembles.dataset import to_dataset
+from gillespie.ensembles.plan import START, Plan
 from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ import numpy as np
 
 from compartments.arguments import Array
 from gillespie import engine
+from gillespie.ensembles.plan import Plan
 from gillespie.kernel.layout import EXTINCTION_TIME
-from gillespie.plan import Plan
 from gillespie.streams import seed_key
 
 _RUNS, _RESAMPLING = 1, 2

@@ -19,7 +19,7 @@ from compartments.results import our_name, record, require_infected, start_time,
 from deterministic.invasion.branching import all_die, survival_along
 from deterministic.ode.orbit import Orbit
 from deterministic.ode.solve import ode_path
-from gillespie.plan import Plan
+from gillespie.ensembles.plan import Plan
 from gillespie.simulate import leap_options, simulate
 from gillespie.splitting import Extinctions
 from gillespie.streams import choose_seed

@@ -18,7 +18,7 @@ from deterministic.invasion.branching import survival_along
 from deterministic.invasion.linearisation import terms
 from deterministic.ode.solve import Path, ode_path
 from gillespie.engine import all_cores
-from gillespie.plan import Plan
+from gillespie.ensembles.plan import Plan
 from gillespie.splitting import Extinctions, split
 
 # Between two resamplings, the longest-lived infected have about this chance of moving on.

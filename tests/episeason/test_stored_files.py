@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import episeason as es
-from gillespie import ensemble
+from gillespie.ensembles import chunks
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 
@@ -21,7 +21,7 @@ def test_a_model_file_and_a_result_open_whole():
 
 def test_a_checkpoint_is_resumed(tmp_path, monkeypatch):
     shutil.copytree(STORED / "result.nc.chunks", tmp_path / "result.nc.chunks")
-    monkeypatch.setattr(ensemble, "make_chunk", lambda *_: pytest.fail("the stored chunk was not used"))
+    monkeypatch.setattr(chunks, "make_chunk", lambda *_: pytest.fail("the stored chunk was not used"))
     resumed = es.simulate(es.load(STORED / "model.toml"), [0, 0.5, 1], 4, out=tmp_path / "result.nc")
     assert resumed.equals(es.load_result(STORED / "result.nc"))
 

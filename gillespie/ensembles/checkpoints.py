@@ -15,7 +15,7 @@ from compartments.errors import ModelError
 from compartments.files.disk import replacing, write_text
 from compartments.model import Model
 from compartments.version import __version__
-from gillespie.plan import Chunk, Plan
+from gillespie.ensembles.plan import Chunk, Plan
 
 FORMAT_VERSION = 1
 

@@ -4,7 +4,7 @@ import pytest
 from support import METHODS, SIR, SMALL_SIR, model
 
 import episeason as es
-from gillespie.summary import Summary
+from gillespie.ensembles.summary import Summary
 
 TIMES = np.linspace(0, 0.5, 6)
 

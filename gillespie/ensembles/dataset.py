@@ -9,8 +9,8 @@ import numpy as np
 
 from compartments.arguments import Array
 from compartments.results import event_variable, our_name, record, time_coordinate
+from gillespie.ensembles.plan import START, Plan
 from gillespie.kernel.layout import EVENT_COUNT, EXTINCTION_TIME, EXTREMES, STOP_TIME
-from gillespie.plan import START, Plan
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,11 +9,11 @@ import numpy as np
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.memory import require_memory
-from gillespie.checkpoints import Checkpoint
 from gillespie.engine import all_cores
+from gillespie.ensembles.checkpoints import Checkpoint
+from gillespie.ensembles.plan import Chunk, Plan
+from gillespie.ensembles.summary import MOST_HELD, Summary
 from gillespie.kernel.layout import EXTREMES
-from gillespie.plan import Chunk, Plan
-from gillespie.summary import MOST_HELD, Summary
 
 Report = Callable[[float], None]
 _PENDING_BYTES = 1e9
