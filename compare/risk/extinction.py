@@ -20,8 +20,8 @@ from deterministic.invasion.branching import all_die, survival_along
 from deterministic.ode.orbit import Orbit
 from deterministic.ode.solve import ode_path
 from gillespie.ensembles.plan import Plan
+from gillespie.particles.splitting import Extinctions
 from gillespie.simulate import leap_options, simulate
-from gillespie.splitting import Extinctions
 from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from deterministic.invasion.linearisation import terms
 from deterministic.ode.solve import Path, ode_path
 from gillespie.engine import all_cores
 from gillespie.ensembles.plan import Plan
-from gillespie.splitting import Extinctions, split
+from gillespie.particles.splitting import Extinctions, split
 
 # Between two resamplings, the longest-lived infected have about this chance of moving on.
 _TURNOVER = 0.2
