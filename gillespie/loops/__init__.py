@@ -1,4 +1,5 @@
 """The parts of the engines that are the same for every model, compiled once by numba.
 
-These modules are imported only by the process that compiles them (`gillespie.loops.export`).
+They import `kernel.layout` and `gillespie.streams`, and are themselves imported only by the process that compiles
+them (`gillespie.loops.export`).
 """
