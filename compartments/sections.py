@@ -169,7 +169,7 @@ def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, A
         raise ModelError(f"{key}: average = true makes one repeating season, so it excludes repeat = false")
     interpolation = entry.get("interpolation", "linear")
     if _names_a_file(entry, key, ("times", "values"), from_file):
-        from compartments.files.series import read_forcing
+        from compartments.tables.series import read_forcing
 
         times, values, interpolation = read_forcing(entry, key, model, folder)
     else:
@@ -178,7 +178,7 @@ def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, A
         if len(times) != len(values):
             raise ModelError(f"{key}: {len(times)} times but {len(values)} values")
         if average:
-            from compartments.files.seasons import mean_season
+            from compartments.tables.seasons import mean_season
 
             times, values = mean_season(times, values, model["period"], interpolation, key)
     return {"times": times.tolist(), "values": values.tolist(), "interpolation": interpolation, "repeat": repeat}
@@ -189,7 +189,7 @@ def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, 
     entry = check.table(value, key, ("event", "label", *columns, *_TABLE_KEYS))
     _required(entry, key, "event")
     if _names_a_file(entry, key, columns, _TABLE_KEYS):
-        from compartments.files.series import read_counts
+        from compartments.tables.series import read_counts
 
         counts = read_counts(entry, key, model, folder)
         entry |= {"starts": counts.starts, "ends": counts.ends, "values": counts.values}

@@ -97,7 +97,7 @@ def simulate(
     """Make stochastic runs. With --out, a killed job resumes when it is started again."""
     model, columns = o.load(source, settings, infected, period), None
     if parameters:
-        from compartments.files.table import read_table
+        from compartments.tables.table import read_table
 
         table = read_table(str(parameters), {}, "--parameters", Path())
         columns = {name: table.numbers(name) for name in table.frame}

@@ -11,8 +11,8 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.expressions.evaluate import stacked
-from compartments.files.series import Counts
 from compartments.model import Model
+from compartments.tables.series import Counts
 from deterministic.ode.flow import initial_state
 from deterministic.ode.orbit import Orbit
 from deterministic.ode.solve import counting_flow, sample
@@ -43,8 +43,8 @@ def read_series(
     """The series in ``data``. ``observe`` names what its one column counts, or maps columns to that."""
     import pandas as pd
 
-    from compartments.files.series import read_counts
-    from compartments.files.table import read_table
+    from compartments.tables.series import read_counts
+    from compartments.tables.table import read_table
 
     if data is None or (isinstance(data, str) and data in model.observed):
         if not model.observed:

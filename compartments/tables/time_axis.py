@@ -13,8 +13,8 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.calendar import PER_YEAR, calendar_unit, is_one_year, years_since
 from compartments.errors import brief
-from compartments.files.dates import DATE_ORDERS, MONTHS, Span, looks_like_date, read_dates, week_starts
-from compartments.files.table import Table, words
+from compartments.tables.dates import DATE_ORDERS, MONTHS, Span, looks_like_date, read_dates, week_starts
+from compartments.tables.table import Table, words
 
 _ROLES = {
     "year": ("year", "years", "yr", "isoyear", "epiyear", "année", "annee", "jahr", "año", "ano"),

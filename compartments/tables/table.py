@@ -16,8 +16,8 @@ from compartments import arguments as check
 from compartments import limits
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief, unknown
-from compartments.files.cells import Sheet, filled, read_sheets
-from compartments.files.dates import MONTHS, looks_like_date
+from compartments.tables.cells import Sheet, filled, read_sheets
+from compartments.tables.dates import MONTHS, looks_like_date
 
 MISSING = {
     "",

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from compartments import limits
 from compartments.errors import ModelError
-from compartments.files.disk import decode, read_bytes
+from compartments.text import decode, read_bytes
 
 _SEPARATORS = "\t;|, "
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))

@@ -9,9 +9,9 @@ import numpy as np
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief, warn
-from compartments.files.seasons import mean_season
-from compartments.files.table import Table, read_table, words
-from compartments.files.time_axis import TimeAxis, role, time_axis
+from compartments.tables.seasons import mean_season
+from compartments.tables.table import Table, read_table, words
+from compartments.tables.time_axis import TimeAxis, role, time_axis
 
 _LABELS = {"term", "semester", "id", "index", "row", "no", "nr"}
 
