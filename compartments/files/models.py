@@ -54,7 +54,7 @@ def load(
         raise ModelError(f"{path}: is a saved result, not a model; es.load_result reads it")
     text = decode(content, str(path))
     if path.suffix.lower() in _SBML or text.lstrip().startswith("<"):
-        from compartments.files.sbml_reader import read_sbml
+        from compartments.sbml.reader import read_sbml
 
         given = read_sbml(text, str(path))
     elif len(content) > limits.MODEL_FILE_BYTES:
@@ -87,7 +87,7 @@ def from_toml(text: str) -> Model:
 def save(model: Model, path: Path) -> None:
     """Write TOML, or SBML if the path's suffix asks for it."""
     if path.suffix.lower() in _SBML:
-        from compartments.files.sbml_writer import write_sbml
+        from compartments.sbml.writer import write_sbml
 
         write_text(path, write_sbml(model))
     else:

@@ -6,7 +6,7 @@ from typing import Any
 
 from compartments import limits
 from compartments.errors import ModelError
-from compartments.files.sbml_library import library
+from compartments.sbml.library import library
 
 # SBML leaves a piecewise function undefined outside its pieces. Using that value is an error at run time.
 UNDEFINED = "sqrt(-1 - abs(t))"

@@ -10,9 +10,9 @@ from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import CONSTANT, MIXED, Node, T, apply
 from compartments.expressions.parser import parse
-from compartments.files.sbml_library import ANNOTATION, library
 from compartments.forcing import Forcing
 from compartments.model import Model
+from compartments.sbml.library import ANNOTATION, library
 
 _ELEMENTS = {
     "add": "plus",

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from compartments import limits
 from compartments.errors import ModelError
-from compartments.files.sbml_library import library
+from compartments.sbml.library import library
 
 _MOST_DEPTH = 400
 _MOST_OPERANDS = 2000

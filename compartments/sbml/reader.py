@@ -10,10 +10,10 @@ import numpy as np
 from compartments.errors import ModelError
 from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
-from compartments.files.sbml_document import read_document
-from compartments.files.sbml_library import ANNOTATION
-from compartments.files.sbml_math import Translator, number_text
 from compartments.model import Model
+from compartments.sbml.document import read_document
+from compartments.sbml.library import ANNOTATION
+from compartments.sbml.mathml import Translator, number_text
 from compartments.schedule import full_state
 
 
