@@ -150,7 +150,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as TOML, or as SBML if ``path`` ends in ``.xml`` or ``.sbml``."""
-        from compartments.files.models import save
+        from compartments.storage.models import save
 
         save(self, Path(path))
 

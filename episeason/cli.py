@@ -47,7 +47,7 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Check stochastic runs against the ODE and the theory, and draw them."""
-    from compartments.files.disk import replacing, require_writable
+    from compartments.storage.atomic import replacing, require_writable
 
     model = o.load(source, settings, infected, period)
     out = out or Path(re.sub(r"[^\w-]+", "-", model.name).strip("-")[:80] + "-compare.png")
@@ -193,7 +193,7 @@ JsonFile = Annotated[Path | None, Option("--out", help="Write the result to this
 
 def _deliver(data: dict[str, Any], out: Path | None, as_json: bool) -> None:
     from compare.wording import plain
-    from compartments.files.disk import write_text
+    from compartments.storage.atomic import write_text
 
     if as_json:
         printing.as_json(data)
@@ -243,7 +243,7 @@ def risk(
     as_json: o.Json = False,
 ) -> None:
     """Estimate the probability of extinction by a date."""
-    from compartments.files.disk import require_writable
+    from compartments.storage.atomic import require_writable
 
     model = o.load(source, settings, infected, period)
     if out:
@@ -295,7 +295,7 @@ def fit(
     as_json: o.Json = False,
 ) -> None:
     """Fit parameters to a table of counts."""
-    from compartments.files.disk import require_writable
+    from compartments.storage.atomic import require_writable
 
     model = o.load(source, settings, infected, period)
     limits = {

@@ -14,11 +14,11 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief, warn
 from compartments.expressions.graph import ZERO
-from compartments.files.results import result_path, save_result
 from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import output_times, require_infected, require_model
 from compartments.schedule import warn_of_true_conditions
+from compartments.storage.results import result_path, save_result
 from gillespie.engine import generate
 from gillespie.ensembles.checkpoints import Checkpoint
 from gillespie.ensembles.chunks import gather, require_room

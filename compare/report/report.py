@@ -21,9 +21,9 @@ from compare.report.page import body, page
 from compare.wording import date, number
 from compartments import arguments as check
 from compartments.errors import ModelError, ModelWarning
-from compartments.files.disk import replacing, write_text
 from compartments.model import Model
 from compartments.results import output_times, require_model
+from compartments.storage.atomic import replacing, write_text
 from deterministic.invasion.reproduction import reproduction_numbers
 from deterministic.ode.solve import solve
 from gillespie.streams import choose_seed

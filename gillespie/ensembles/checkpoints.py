@@ -12,8 +12,8 @@ import numpy as np
 
 from compartments.arguments import Array
 from compartments.errors import ModelError
-from compartments.files.disk import replacing, write_text
 from compartments.model import Model
+from compartments.storage.atomic import replacing, write_text
 from compartments.version import __version__
 from gillespie.ensembles.plan import Chunk, Plan
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from compartments import limits
 from compartments.errors import ModelError, brief, unknown
-from compartments.files.disk import write_text
 from compartments.model import Model
 from compartments.sections import normalise
+from compartments.storage.atomic import write_text
 from compartments.text import decode, read_bytes
 
 CATALOGUE = Path(__file__).parent.parent / "catalogue"

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from compartments.errors import ModelError, brief
-from compartments.files.disk import replacing, require_writable
 from compartments.results import FORMAT_VERSION
+from compartments.storage.atomic import replacing, require_writable
 
 if TYPE_CHECKING:
     import pandas as pd
