@@ -158,5 +158,5 @@ def _compile_seconds(model: Any) -> float:
     from gillespie.kernel.native import object_code
 
     began = time.perf_counter()
-    object_code(generate.__wrapped__(model._system, False, (), ZERO)[1])
+    object_code(generate.__wrapped__(model.core.system, False, (), ZERO)[1])
     return time.perf_counter() - began

@@ -1,12 +1,8 @@
 """Stochastic runs against deterministic theory: checks, risk studies, plots and the report."""
 
-from compartments.moved import keep_addresses
+from compartments.moved import keep_address
 
-keep_addresses(
-    {
-        "compare.verdicts": {"compare.checks.verdicts": "Check"},
-        "compare.outbreak_studies": {"compare.studies.outbreaks": "outbreak_by_date threshold_scan"},
-        "compare.size_studies": {"compare.studies.sizes": "convergence critical_size risk_by_trough"},
-        "compare.study_plots": {"compare.studies.drawings": "by_date by_trough convergence critical threshold"},
-    }
-)
+keep_address("compare.verdicts", {"compare.checks.verdicts": "Check"})
+keep_address("compare.outbreak_studies", {"compare.studies.outbreaks": "outbreak_by_date threshold_scan"})
+keep_address("compare.size_studies", {"compare.studies.sizes": "convergence critical_size risk_by_trough"})
+keep_address("compare.study_plots", {"compare.studies.drawings": "by_date by_trough convergence critical threshold"})

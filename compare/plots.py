@@ -11,9 +11,9 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.calendar import PER_YEAR, calendar_unit
 from compartments.errors import ModelError
+from compartments.loading import from_toml
 from compartments.model import Model
 from compartments.results import event_variable, our_name
-from compartments.storage.models import from_toml
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,7 +1,7 @@
 """The two errors and the one warning that users see, and the wording that they share."""
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 
@@ -22,8 +22,8 @@ class ModelWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this distribution."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, ModelWarning, stacklevel=level)
 

@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-import copy
-import html
 import os
-import unicodedata
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NoReturn
 
-import numpy as np
-
 from compartments import arguments as check
-from compartments.arguments import Array
-from compartments.errors import ModelError, unknown
-from compartments.expressions.evaluate import stacked
-from compartments.expressions.graph import Node
-from compartments.sections import FORMAT_VERSION, Sections, normalise
-from compartments.system import System
-from compartments.values import check_constants, initial_counts
+from compartments.core import Core
+from compartments.display import as_html
+from compartments.sections import Sections, normalise
+from compartments.storage.models import write_model
 
 
 class Model:
@@ -73,35 +64,26 @@ class Model:
     initial: Mapping[str, float]
     """The initial counts as numbers, before any rounding."""
 
-    # For the other packages of this distribution, not for users.
-    _sections: Sections
-    _system: System
-    _parameters: Array
-    _initial_nodes: list[Node]
+    core: Core
+    """What the engines and the theory work on. It is no part of the public API."""
 
     def __init__(self, /, **sections: Any) -> None:
         self._build(normalise(sections, Path()))
 
     @classmethod
     def _from_sections(cls, sections: Sections, like: Model | None = None) -> Model:
+        """Stored pickles name this method, so it keeps its name and its place."""
         model = cls.__new__(cls)
         model._build(sections, like)
         return model
 
     def _build(self, sections: Sections, like: Model | None = None) -> None:
-        system = like._system if like else System(sections)
-        parameters = np.array(list(sections["parameters"].values()), dtype=float)
-        nodes = [system.constant(value, f"compartments.{name}") for name, value in sections["compartments"].items()]
-        counts = initial_counts(system, stacked(nodes, {"parameter": parameters[:, None]}, 1))[:, 0]
-        check_constants(system, parameters[:, None])
-        shared = {key for key in sections if like and sections[key] is like._sections[key]}
+        core = Core.of(sections, like.core.system if like else None)
+        shared = {key for key in sections if like and sections[key] is like.core.sections[key]}
         vars(self).update(
             {key: getattr(like, key) if key in shared else _frozen(value) for key, value in sections.items()},
-            initial=MappingProxyType(dict(zip(system.compartments, counts.tolist(), strict=True))),
-            _sections=sections,
-            _system=system,
-            _parameters=parameters,
-            _initial_nodes=nodes,
+            initial=MappingProxyType(dict(zip(core.system.compartments, core.counts.tolist(), strict=True))),
+            core=core,
         )
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
@@ -111,83 +93,46 @@ class Model:
         """
         parameters, compartments = dict(self.parameters), dict(self.compartments)
         for typed, value in {**(values or {}), **more}.items():
-            name = self._settable(typed)
+            name = self.core.settable(typed)
             if name in parameters:
                 parameters[name] = check.number(value, f"parameters.{name}")
             else:
                 compartments[name] = value if isinstance(value, str) else check.number(value, f"compartments.{name}")
-        return Model._from_sections(self._sections | {"parameters": parameters, "compartments": compartments}, self)
-
-    def _settable(self, typed: str) -> str:
-        """The parameter or compartment that ``typed`` names. Python rewrites some letters in keywords."""
-        if typed in self.parameters or typed in self.compartments:
-            return typed
-        known = [*self.parameters, *self.compartments]
-        for name in known:
-            if unicodedata.normalize("NFKC", name) == typed:
-                return name
-        if typed in self.define:
-            raise ModelError(f"{typed!r} is defined as {self.define[typed]!r}; set the parameters in it instead")
-        raise ModelError(unknown("parameter or compartment", typed, known))
+        return Model._from_sections(self.core.sections | {"parameters": parameters, "compartments": compartments}, self)
 
     def replace(self, **sections: Any) -> Model:
         """The model with whole sections replaced, as in ``model.replace(interventions={})``."""
-        return Model(**(self._sections | sections))
+        return Model(**(self.core.sections | sections))
 
     def to_dict(self) -> dict[str, Any]:
         """The sections as plain data, which ``Model(**sections)`` takes back. Tables are included."""
-        return copy.deepcopy({key: value for key, value in self._sections.items() if value not in (None, "", [], {})})
+        return self.core.to_dict()
 
     def to_toml(self) -> str:
         """The text of a model file that loads as an equal model."""
-        return self._toml
-
-    @cached_property
-    def _toml(self) -> str:
-        import tomli_w
-
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.to_dict()})
+        return self.core.toml
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as TOML, or as SBML if ``path`` ends in ``.xml`` or ``.sbml``."""
-        from compartments.storage.models import save
-
-        save(self, Path(path))
+        write_model(self.core, Path(path))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a model cannot be changed; with_values and replace return a new one")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._sections == other._sections
+        return isinstance(other, Model) and self.core.sections == other.core.sections
 
     def __hash__(self) -> int:
         return hash((self.name, frozenset(self.parameters.items()), frozenset(self.compartments.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model._from_sections, (self._sections,)
+        return Model._from_sections, (self.core.sections,)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.compartments)} compartments, {len(self.events)} events>"
 
     def _repr_html_(self) -> str:
-        def table(head: tuple[str, ...], rows: list[tuple[object, ...]]) -> str:
-            cells = ["".join(f"<th>{title}</th>" for title in head)]
-            cells += ["".join(f"<td>{html.escape(str(cell))}</td>" for cell in row) for row in rows]
-            return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>" if rows else ""
-
-        def effect(change: Mapping[str, Any]) -> str:
-            return ", ".join(f"{k} +{v}" if isinstance(v, str) else f"{k} {v:+d}" for k, v in change.items())
-
-        counts = [(k, f"{v:g}", "yes" if k in self.infected else "") for k, v in self.initial.items()]
-        events = [(k, v["rate"], effect(v["change"])) for k, v in self.events.items()]
-        values = [(k, f"{v:g}") for k, v in self.parameters.items()]
-        return (
-            f"<p><b>{html.escape(self.name)}</b> {html.escape(self.description)}</p>"
-            + table(("compartment", "initial count", "infected"), list(counts))
-            + table(("event", "rate", "change"), list(events))
-            + table(("name", "value"), [*values, *self.define.items()])
-            + table(("intervention", "rule"), list(self._sections["interventions"].items()))
-        )
+        return as_html(self.core)
 
 
 def _frozen(value: Any) -> Any:

@@ -1,4 +1,7 @@
-"""Where the released names used to live. A pickle gives the module of each class and function, and must go on loading."""
+"""Where the released names used to live.
+
+A pickle gives the module of each class and function in it, and must go on loading after that module has moved.
+"""
 
 import importlib
 import sys
@@ -19,8 +22,7 @@ def forwarding(old: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     return lookup
 
 
-def keep_addresses(moves: Mapping[str, Mapping[str, str]]) -> None:
-    """Let each module that is gone be imported still, and give out its names from their new homes."""
-    for old, homes in moves.items():
-        module = sys.modules[old] = ModuleType(old)
-        vars(module)["__getattr__"] = forwarding(old, homes)
+def keep_address(old: str, homes: Mapping[str, str]) -> None:
+    """Let a module that is gone be imported still, and give out its names from their new homes."""
+    module = sys.modules[old] = ModuleType(old)
+    vars(module)["__getattr__"] = forwarding(old, homes)

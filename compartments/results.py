@@ -8,10 +8,9 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.model import Model
+from compartments.storage.results import FORMAT_VERSION
 from compartments.values import whole_counts
 from compartments.version import __version__
-
-FORMAT_VERSION = 1
 
 
 def require_model(model: object) -> None:
@@ -35,7 +34,7 @@ def output_times(model: Model, times: Any, points: int = 201) -> Array:
             raise ModelError("times: give them, or give the model an end")
         times = np.linspace(model.start, model.end, points)
     times = check.increasing(times, "times")
-    model._system.require_span(times[0], times[-1])
+    model.core.system.require_span(times[0], times[-1])
     return times
 
 
@@ -47,7 +46,7 @@ def start_time(model: Model, start: float | None) -> float:
 
 def our_name(model: Model, name: str) -> str:
     """The name of one of our own variables or dimensions: it gains underscores if the model uses it."""
-    while name in model._system.index or name in model.outputs:
+    while name in model.core.system.index or name in model.outputs:
         name += "_"
     return name
 
@@ -72,5 +71,5 @@ def event_variable(model: Model, event: str) -> str:
 
 def with_whole_counts(model: Model) -> Model:
     """The model with the initial counts that its runs have."""
-    counts = whole_counts(model._system, np.array(list(model.initial.values()))[:, None])[:, 0]
+    counts = whole_counts(model.core.system, model.core.counts[:, None])[:, 0]
     return model.with_values(dict(zip(model.compartments, counts, strict=True)))

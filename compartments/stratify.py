@@ -58,7 +58,7 @@ def stratify(
     if len(names) * len(model.compartments) > limits.COMPARTMENTS:
         raise ModelError(f"groups: so many would pass the limit of {limits.COMPARTMENTS:,} compartments")
     own = {
-        model._settable(name): check.series(column, f"values.{name}")
+        model.core.settable(name): check.series(column, f"values.{name}")
         for name, column in check.table(values or {}, "values").items()
     }
     for name, column in own.items():
@@ -97,7 +97,7 @@ def _matrix(given: Any, key: str, size: int) -> Array:
 class _Builder:
     def __init__(self, model: Model, groups: list[str], values: dict[str, Array], mixing: Array | None) -> None:
         self.model, self.groups, self.values, self.mixing = model, groups, values, mixing
-        self.base, system = model._sections, model._system
+        self.base, system = model.core.sections, model.core.system
         self.local = {*model.compartments, *values, *system.variables}
         differing = {k for k, name in enumerate(system.parameters) if name in values}
         for name in model.define:
@@ -183,9 +183,9 @@ class _Builder:
         model, group = self.model, self.groups[number]
         names = [*model.compartments, *model.parameters, *model.forcings, *model.define]
         symbols = {name: graph.leaf("symbol", k, MIXED) for k, name in enumerate(names)}
-        zeros = {graph.state(k) for k in model._system.infected}
+        zeros = {graph.state(k) for k in model.core.system.infected}
         driving = {
-            symbols[n] for n in (*model.infected, *model.define) if vanishes(model._system.expression(n, n), zeros)
+            symbols[n] for n in (*model.infected, *model.define) if vanishes(model.core.system.expression(n, n), zeros)
         }
 
         def text(node: Node, felt: bool) -> str:

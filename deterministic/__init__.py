@@ -1,27 +1,34 @@
 """Everything computed without random numbers: the ODE, and the theory that follows from a model."""
 
-from compartments.moved import keep_addresses
+from compartments.moved import keep_address
 
-keep_addresses(
+keep_address("deterministic.solve", {"deterministic.ode.solve": "solve"})
+keep_address("deterministic.orbit", {"deterministic.ode.orbit": "periodic_orbit"})
+keep_address(
+    "deterministic.reproduction",
     {
-        "deterministic.solve": {"deterministic.ode.solve": "solve"},
-        "deterministic.orbit": {"deterministic.ode.orbit": "periodic_orbit"},
-        "deterministic.reproduction": {
-            "deterministic.invasion.reproduction": "control_effort growth_rate r0 reproductive_value type_reproduction_number"
-        },
-        "deterministic.matrices": {"deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0"},
-        "deterministic.branching": {"deterministic.invasion.branching": "extinction_probability"},
-        "deterministic.master": {"deterministic.distributions.master": "master_equation"},
-        "deterministic.noise": {"deterministic.distributions.noise": "linear_noise"},
-        "deterministic.bell": {"deterministic.formulas.bell": "BellCurve BellEpidemic"},
-        "deterministic.sir": {
-            "deterministic.formulas.sir": "LatestPeak SeirPeak latest_peak lauwerier_constant r0_upper_bound seir_peak sir_final_size sir_peak_time"
-        },
-        "deterministic.weak_seasonality": {
-            "deterministic.formulas.weak_seasonality": "seasonal_coefficient two_population_coefficients"
-        },
-        "deterministic.threshold": {"deterministic.epidemic.threshold": "Bounds final_size_bounds"},
-        "deterministic.fit": {"compare.inference.fit": "fit"},
-        "deterministic.estimation": {"compare.inference.estimation": "Fit"},
-    }
+        "deterministic.invasion.reproduction": (
+            "control_effort growth_rate r0 reproductive_value type_reproduction_number"
+        )
+    },
 )
+keep_address("deterministic.matrices", {"deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0"})
+keep_address("deterministic.branching", {"deterministic.invasion.branching": "extinction_probability"})
+keep_address("deterministic.master", {"deterministic.distributions.master": "master_equation"})
+keep_address("deterministic.noise", {"deterministic.distributions.noise": "linear_noise"})
+keep_address("deterministic.bell", {"deterministic.formulas.bell": "BellCurve BellEpidemic"})
+keep_address(
+    "deterministic.sir",
+    {
+        "deterministic.formulas.sir": (
+            "LatestPeak SeirPeak latest_peak lauwerier_constant r0_upper_bound seir_peak sir_final_size sir_peak_time"
+        )
+    },
+)
+keep_address(
+    "deterministic.weak_seasonality",
+    {"deterministic.formulas.weak_seasonality": "seasonal_coefficient two_population_coefficients"},
+)
+keep_address("deterministic.threshold", {"deterministic.epidemic.threshold": "Bounds final_size_bounds"})
+keep_address("deterministic.fit", {"compare.inference.fit": "fit"})
+keep_address("deterministic.estimation", {"compare.inference.estimation": "Fit"})

@@ -19,13 +19,16 @@ _HOMES = {
     "compartments.version": "__version__",
     "compartments.errors": "ModelError ModelWarning SimulationError",
     "compartments.model": "Model",
-    "compartments.storage.models": "from_toml load models",
+    "compartments.loading": "from_toml load",
+    "compartments.catalogue": "models",
     "compartments.storage.results": "load_result save_result",
     "compartments.stratify": "stratify",
     "gillespie.simulate": "kernel_source simulate sweep",
     "deterministic.ode.solve": "solve",
     "deterministic.ode.orbit": "periodic_orbit",
-    "deterministic.invasion.reproduction": "control_effort growth_rate r0 reproductive_value type_reproduction_number",
+    "deterministic.invasion.reproduction": (
+        "control_effort growth_rate r0 reproductive_value type_reproduction_number"
+    ),
     "deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0",
     "deterministic.invasion.branching": "extinction_probability",
     "deterministic.distributions.master": "master_equation",

@@ -95,8 +95,8 @@ def report(result: Any) -> None:
 
 def dataset(result: Any, as_data: bool, out: object) -> None:
     """A result as JSON; or as a short table of its means, thinned to a screen."""
+    from compartments.loading import from_toml
     from compartments.results import our_name
-    from compartments.storage.models import from_toml
 
     if as_data:
         variables = {} if out else {name: variable.values for name, variable in result.variables.items()}

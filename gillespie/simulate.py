@@ -145,7 +145,7 @@ def kernel_source(model: Model, method: str = "exact") -> str:
     True
     """
     require_model(model)
-    return generate(model._system, check.choice(method, "method", METHODS) == "tau", (), ZERO)[1]
+    return generate(model.core.system, check.choice(method, "method", METHODS) == "tau", (), ZERO)[1]
 
 
 def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
@@ -154,7 +154,9 @@ def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
     columns = {}
     for name in given:
         ours = key == "grid" and name == "start" and name not in (*model.parameters, *model.compartments)
-        columns[START if ours else model._settable(check.text(name, key))] = check.series(given[name], f"{key}.{name}")
+        columns[START if ours else model.core.settable(check.text(name, key))] = check.series(
+            given[name], f"{key}.{name}"
+        )
     return columns
 
 
@@ -185,7 +187,7 @@ def _plan(o: dict[str, Any], grid: dict[str, Array], seed: int) -> Plan:
         raise ModelError("first_run: the numbers of the runs must stay below 2^63")
     if check.flag(o["stop_at_extinction"], "stop_at_extinction"):
         require_infected(model, "stop_at_extinction")
-    available = [*model._system.index, *model.outputs]
+    available = [*model.core.system.index, *model.outputs]
     return Plan(
         model,
         times - origin,
@@ -232,7 +234,7 @@ def _ensemble(options: dict[str, Any], grid: dict[str, Array]) -> xr.Dataset:
     require_room(plan, math.prod(map(len, grid.values())))
     mesh = np.meshgrid(*grid.values(), indexing="ij")
     plan = replace(plan, cells={name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
-    system, (parameters, initial, _), _ = plan.model._system, plan.cases, plan.condition
+    system, (parameters, initial, _), _ = plan.model.core.system, plan.cases, plan.condition
     warn_of_true_conditions(system, parameters, initial)
     if plan.stop_at_extinction and system.importers:
         warn(f"runs stop at the first extinction, though {system.importers[0]} could bring the infection back")

@@ -60,7 +60,7 @@ class Evidence:
             self.times,
             keep=model.infected or list(model.compartments)[:12],
             count=self.counted,
-            stop_at_extinction=bool(model.infected) and not model._system.importers,
+            stop_at_extinction=bool(model.infected) and not model.core.system.importers,
             extremes_between=trough and trough.window,
             **self.options,
         )
@@ -71,7 +71,7 @@ class Evidence:
     @cached_property
     def tracked(self) -> list[tuple[str, list[int], Array]]:
         """A label, the entries and the runs of each quantity whose mean and spread are checked."""
-        system = self.model._system
+        system = self.model.core.system
         if not system.infected:
             return [
                 (label(self.model, name), [k], self.ensemble[name].values)

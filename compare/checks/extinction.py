@@ -60,7 +60,7 @@ def establishment(e: Evidence) -> Check:
 
 def fade_out(e: Evidence) -> Check:
     e.require_outbreaks()
-    require_no_import(e.model._system, "the count of fade-outs")
+    require_no_import(e.model.core.system, "the count of fade-outs")
     theory, linear = e.theory, e.theory.is_linear
     among = np.ones(e.runs, dtype=bool) if linear else e.took_off
     runs, gone = int(among.sum()), int((e.total[among, -1] == 0).sum())
@@ -107,7 +107,7 @@ def trough(e: Evidence) -> Check:
     low = e.theory.trough
     if e.theory.is_linear or low is None:
         raise NotApplicable(LINEAR if e.theory.is_linear else "the ODE has no trough from which it recovers")
-    name = e.model._system.compartments[e.theory.lead]
+    name = e.model.core.system.compartments[e.theory.lead]
     among = e.took_off & (e.total[:, np.searchsorted(e.times, low.window[0])] > 0)
     if not among.any():
         raise NotApplicable("no run lasts until the ODE's trough")

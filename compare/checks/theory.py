@@ -34,7 +34,7 @@ class Theory:
 
     def __init__(self, model: Model, start: float, end: float) -> None:
         self.model, self.start, self.end = with_whole_counts(model), start, end
-        self.infected = model._system.infected
+        self.infected = model.core.system.infected
         self.path = ode_path(self.model, start, end)
         self.times = np.union1d(self.path.starts, np.linspace(start, end, 201))
         self.states = self.path(self.times)
@@ -43,7 +43,7 @@ class Theory:
     @cached_property
     def is_linear(self) -> bool:
         """Whether the ODE is exactly the mean of the runs, and the linear-noise variance exact."""
-        system = self.model._system
+        system = self.model.core.system
         if system.interventions and any(
             e.when is not None or any(a.value.level & graph.STATE for a in e.actions) for e in system.interventions
         ):
@@ -102,7 +102,7 @@ class Theory:
 
     def noise(self, times: Array) -> tuple[Array, Array]:
         """The covariance over (time, entry, entry), and the mean's bias of order 1/N over (entry, time)."""
-        if self.model._system.size > _MOST_FOR_NOISE:
+        if self.model.core.system.size > _MOST_FOR_NOISE:
             raise ModelError(f"the linear-noise approximation is left out above {_MOST_FOR_NOISE} compartments")
         return moments(self.model, times, initial_state(self.model, self.start), 1e-6)[1:]
 
@@ -116,7 +116,7 @@ class Theory:
         state = linear.state_at(np.atleast_1d(linear.cycle.fold(self.start)))[:, 0].copy()
         state[self.infected] = initial_state(self.model, self.start)[self.infected]
         latest = None
-        for step in Flow(system, self.model._parameters, self.start, state, drift, rtol=1e-8).until(self.end):
+        for step in Flow(system, self.model.core.parameters, self.start, state, drift, rtol=1e-8).until(self.end):
             total, actual = (values[self.infected].sum() for values in (step(step.start), self.path.at(step.start)))
             if abs(total - actual) > 0.01 * total or (total * runs < 100 and total < self.total[0] / 2):
                 break

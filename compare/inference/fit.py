@@ -56,7 +56,7 @@ def fit(
     2.0
     """
     start = start_time(model, start)
-    names = [model._settable(check.text(name, "free")) for name in ([free] if isinstance(free, str) else free)]
+    names = [model.core.settable(check.text(name, "free")) for name in ([free] if isinstance(free, str) else free)]
     if not names or len(set(names)) < len(names):
         raise ModelError(f"free: name the parameters to fit, each once, got {brief(free)}")
     on_orbit = check.choice(on, "on", ("transient", "orbit")) == "orbit"

@@ -82,13 +82,13 @@ def read_series(
     for column, name in pairs:
         check.choice(name, "observe", known, "compartment, definition or event")
         is_event = name not in model.compartments and name not in model.define
-        result.append(Series(name, is_event, read_counts(entry | column, "data", model._sections, Path())))
+        result.append(Series(name, is_event, read_counts(entry | column, "data", model.core.sections, Path())))
     return result
 
 
 def predict(model: Model, series: list[Series], start: float, orbit: Orbit | None, rtol: float) -> Array:
     """The model's value for every row of every series, from ``start`` or on an orbit."""
-    system, events = model._system, [one.target for one in series if one.is_event]
+    system, events = model.core.system, [one.target for one in series if one.is_event]
     wanted = [np.append(one.counts.starts, one.counts.ends) if one.is_event else one.counts.times for one in series]
     times = np.unique(np.concatenate(wanted))
     if orbit:
@@ -103,6 +103,6 @@ def predict(model: Model, series: list[Series], start: float, orbit: Orbit | Non
             before, after = np.split(next(totals)[places], 2)
             parts.append(after - before)
         else:
-            inputs = system.inputs(model._parameters, moments, values[:, places])
+            inputs = system.inputs(model.core.parameters, moments, values[:, places])
             parts.append(stacked([system.expression(one.target, "observe")], inputs, len(moments))[0])
     return np.concatenate(parts)

@@ -7,6 +7,7 @@ from html import escape
 
 from compare.report.contents import Contents
 from compare.wording import number, percent
+from compartments.display import as_html
 from compartments.version import __version__
 
 _STYLE = """
@@ -95,7 +96,7 @@ def body(report: Contents, images: dict[str, bytes]) -> str:
     )
     if report.skipped:
         parts += [_tag("h3", "Left out"), _list([f"{name}: {reason}" for name, reason in report.skipped.items()])]
-    parts += [_tag("h2", "The model"), model._repr_html_(), _tag("h2", "How to repeat this")]
+    parts += [_tag("h2", "The model"), as_html(model.core), _tag("h2", "How to repeat this")]
     parts += [
         _tag("p", f"With episeason {__version__}, and the file below saved as model.toml:"),
         _tag("pre", _repeat(report)),

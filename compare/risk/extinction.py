@@ -98,7 +98,7 @@ def extinction_risk(
 
 def on_orbit(model: Model, time: float, orbit: Orbit | None = None) -> Model:
     """The model with its periodic orbit at ``time``, in whole individuals, as its initial state."""
-    system, orbit = model._system, orbit or Orbit(model)
+    system, orbit = model.core.system, orbit or Orbit(model)
     # Just before, so that a pulse that is due at the start acts once, in the runs.
     counts = np.rint(orbit.sample(np.array([time - 1e-9 * orbit.length]))[: len(system.index), 0].clip(0))
     if not counts[system.infected].any():
@@ -111,7 +111,7 @@ def branching_risk(model: Model, start: float, until: float) -> float | None:
     with suppress(ModelError, SimulationError):
         path = ode_path(model, start, until)
         lasting = survival_along(model, path, np.array([start, until]))[:, 0]
-        return float(all_die(lasting, path.at(start)[model._system.infected]))
+        return float(all_die(lasting, path.at(start)[model.core.system.infected]))
     return None
 
 

@@ -29,8 +29,8 @@ _FEWEST_STAGES, _MOST_STAGES = 20, 20_000
 def split_runs(plan: Plan, repeats: int, threads: int | None) -> Extinctions:
     """The extinctions that splitting finds over the span of ``plan``."""
     model, (start, until) = with_whole_counts(plan.model), plan.times
-    infected = model._system.infected
-    for importer in model._system.importers[:1]:
+    infected = model.core.system.infected
+    for importer in model.core.system.importers[:1]:
         warn(f"runs stop at the first extinction, though {importer} could bring the infection back")
     path = ode_path(model, start, until)
     stages = np.clip(math.ceil((until - start) * _slowest_exit(plan, path) / _TURNOVER), _FEWEST_STAGES, _MOST_STAGES)
@@ -50,14 +50,14 @@ def split_runs(plan: Plan, repeats: int, threads: int | None) -> Extinctions:
 
 def _slowest_exit(plan: Plan, path: Path) -> float:
     """The least, over the infected types, of the mean rate at which one individual leaves its type."""
-    system, times = plan.model._system, np.linspace(plan.times[0], plan.times[-1], 50)
+    system, times = plan.model.core.system, np.linspace(plan.times[0], plan.times[-1], 50)
     leaving = [
         (j, rate)
         for (number, j), rate in terms(system, False).per_individual.items()
         if system.events[number].change.get(system.infected[j], 0) < 0
     ]
     rates = stacked(
-        [rate for _, rate in leaving], system.inputs(plan.model._parameters, times, path(times)), len(times)
+        [rate for _, rate in leaving], system.inputs(plan.model.core.parameters, times, path(times)), len(times)
     )
     totals = (
         np.bincount([j for j, _ in leaving], np.nan_to_num(rates).mean(axis=1), len(system.infected))

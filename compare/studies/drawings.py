@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from compare.plots import BLACK, BLUE, VERMILION, axes, finish
-from compartments.storage.models import from_toml
+from compartments.loading import from_toml
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -56,7 +56,7 @@ def risk_by_trough(
     def point(k: int, value: float) -> dict[str, float]:
         orbit = Orbit(scaled(value))
         times = np.linspace(0, orbit.length, 1200 * orbit.periods, endpoint=False)
-        infected = orbit.sample(times)[model._system.infected]
+        infected = orbit.sample(times)[model.core.system.infected]
         lead = infected[infected.max(axis=1).argmax()]
         start = float(times[lead.argmax()])
         row = _risk_row(

@@ -51,7 +51,7 @@ def scaler(model: Model, parameter: Names) -> tuple[str, float, Callable[[float]
     """The first name, its present value, and a function that gives the model at another."""
     require_model(model)
     names = [
-        model._settable(check.text(name, "parameter"))
+        model.core.settable(check.text(name, "parameter"))
         for name in ([parameter] if isinstance(parameter, str) else parameter)
     ]
     now = [{**model.parameters, **model.initial}[name] for name in names]

@@ -3,18 +3,20 @@
 import json
 import math
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from compartments.core import Core
 from compartments.errors import ModelError
 from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
-from compartments.model import Model
 from compartments.sbml.document import read_document
 from compartments.sbml.library import ANNOTATION
 from compartments.sbml.mathml import Translator, number_text
 from compartments.schedule import full_state
+from compartments.sections import normalise
 
 
 def read_sbml(text: str, key: str) -> dict[str, Any]:
@@ -24,6 +26,10 @@ def read_sbml(text: str, key: str) -> dict[str, Any]:
         return _Reader(document.getModel()).sections()
     except ModelError as error:
         raise ModelError(f"{key}: {error}") from None
+
+
+def _core(sections: dict[str, Any]) -> Core:
+    return Core.of(normalise(sections, Path()))
 
 
 class _Reader:
@@ -192,20 +198,20 @@ class _Reader:
 
     def _freeze(self, compartments: dict[str, Any], reacting: set[str], outputs: list[str]) -> None:
         """Make numbers of initial assignments that must not follow an event, and of fixed, fractional species."""
-        model = Model(compartments=compartments, parameters=self.parameters, define=self.define)
+        core = _core({"compartments": compartments, "parameters": self.parameters, "define": self.define})
         changing = {self.names[name] for name in self.assigned}
-        moving = {k for k, name in enumerate(model.parameters) if name in changing}
+        moving = {k for k, name in enumerate(core.system.parameters) if name in changing}
         nodes = {
-            self.names[n]: model._system.expression(self.names[n], n)
+            self.names[n]: core.system.expression(self.names[n], n)
             for n in self.starts
             if n in self.values and n not in self.rules
         }
         moved = {node for name, node in nodes.items() if name in changing}
         for name, node in nodes.items():
             if not moved.isdisjoint(graph.walk([node])) or moving.intersection(graph.reads([node], "parameter")):
-                self.parameters[name] = float(stacked([node], model._system.inputs(model._parameters))[0])
+                self.parameters[name] = float(stacked([node], core.system.inputs(core.parameters))[0])
                 del self.define[name]
-        for name, amount in model.initial.items():
+        for name, amount in zip(core.system.compartments, core.counts.tolist(), strict=True):
             if name not in reacting | changing and not amount.is_integer() and len(compartments) > 1:
                 self.define[name] = number_text(amount)
                 outputs.append(name)
@@ -213,15 +219,15 @@ class _Reader:
 
     def _refuse_backward_flow(self, sections: dict[str, Any]) -> None:
         """A reversible reaction whose law is a net rate has no meaning as one random event."""
-        model = Model(**sections)
-        system = model._system
-        first = full_state(system, model._parameters, np.array(list(model.initial.values())), 0.0)
+        core = _core(sections)
+        system = core.system
+        first = full_state(system, core.parameters, core.counts, 0.0)
         for event in (event for event in system.events if self.reactions[event.name].getReversible()):
             spent = first.copy()
             for k, amount in event.change.items():
                 spent[k] = 0 if amount < 0 else max(spent[k], 1)
             if (
-                stacked([event.rate], system.inputs(model._parameters, 0.0, np.column_stack([first, spent])), 2) < 0
+                stacked([event.rate], system.inputs(core.parameters, 0.0, np.column_stack([first, spent])), 2) < 0
             ).any():
                 raise ModelError(
                     f"reaction {event.name!r}: is reversible and its rate goes negative; split it into a forward and a"

@@ -5,13 +5,13 @@ import re
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
+from compartments.core import Core
 from compartments.errors import ModelError, warn
 from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import CONSTANT, MIXED, Node, T, apply
 from compartments.expressions.parser import parse
 from compartments.forcing import Forcing
-from compartments.model import Model
 from compartments.sbml.library import ANNOTATION, library
 
 _ELEMENTS = {
@@ -29,26 +29,28 @@ _TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbol
 _MOST_CHARACTERS = 5_000_000
 
 
-def write_sbml(model: Model) -> str:
+def write_sbml(core: Core) -> str:
     """The text of the SBML file."""
-    for event in model._system.events:
+    model = core.sections
+    for event in core.system.events:
         if event.bursts:
             raise ModelError(f"events.{event.name}: has a random burst, which SBML cannot say")
-    for name, entry in model.interventions.items():
+    for name, entry in model["interventions"].items():
         if "move" in entry:
             raise ModelError(f"interventions.{name}: moves a binomial share, which SBML cannot say; use set")
-    if model.start:
-        warn(f"SBML has no start time: begin its simulation at t = {model.start:g}")
-    return _Writer(model).text()
+    if model["start"]:
+        warn(f"SBML has no start time: begin its simulation at t = {model['start']:g}")
+    return _Writer(core).text()
 
 
 class _Writer:
-    def __init__(self, model: Model) -> None:
-        self.model, self.libsbml = model, library()
+    def __init__(self, core: Core) -> None:
+        self.core, self.model, self.libsbml = core, core.sections, library()
+        model = self.model
         self.document = self.libsbml.SBMLDocument(3, 1)
         self.sbml, self.ids = self.document.createModel(), list[str]()
-        names = [*model.compartments, *model.parameters, *model.forcings, *model.define]
-        constant = set(model.parameters) - set(model._system.variables)
+        names = [*model["compartments"], *model["parameters"], *model["forcings"], *model["define"]]
+        constant = set(model["parameters"]) - set(core.system.variables)
         # Names that are valid as they stand get the first pick.
         ordered = sorted(names, key=lambda name: not name.isascii())
         self.symbols = {name: self._symbol(name, CONSTANT if name in constant else MIXED) for name in ordered}
@@ -106,35 +108,35 @@ class _Writer:
             _set(self.sbml.createAssignmentRule(), Variable=parameter.getId(), Math=self._math(rule))
 
     def text(self) -> str:
-        model, sbml = self.model, self.sbml
-        _set(sbml, Id=self.ids[self._symbol(model.name).value], Name=model.name)
+        core, model, sbml = self.core, self.model, self.sbml
+        _set(sbml, Id=self.ids[self._symbol(model["name"]).value], Name=model["name"])
         place = self.ids[self._symbol("population").value]
         _set(sbml.createCompartment(), Id=place, Size=1.0, Constant=True, SpatialDimensions=3)
-        for name, formula in model.compartments.items():
+        for name, formula in model["compartments"].items():
             species = _set(
-                sbml.createSpecies(), Id=self._id(name), Name=model.labels.get(name, name), Compartment=place
+                sbml.createSpecies(), Id=self._id(name), Name=model["labels"].get(name, name), Compartment=place
             )
             _set(
                 species,
-                InitialAmount=model.initial[name],
+                InitialAmount=float(core.counts[core.system.index[name]]),
                 HasOnlySubstanceUnits=True,
                 BoundaryCondition=False,
                 Constant=False,
             )
             if isinstance(formula, str):
                 _set(sbml.createInitialAssignment(), Symbol=self._id(name), Math=self._math(self._node(formula)))
-        for name, value in model.parameters.items():
+        for name, value in model["parameters"].items():
             self._parameter(self.symbols[name], name, value)
-        for name, forcing in zip(model.forcings, model._system.forcings, strict=True):
+        for name, forcing in zip(model["forcings"], core.system.forcings, strict=True):
             self._forcing(name, forcing)
-        for name, formula in model.define.items():
+        for name, formula in model["define"].items():
             self._parameter(self.symbols[name], name, rule=self._node(formula))
-        reactions = {name: self._reaction(name) for name in model.events}
-        for name in model.interventions:
+        reactions = {name: self._reaction(name) for name in model["events"]}
+        for name in model["interventions"]:
             self._intervention(name)
-        noted = {key: getattr(model, key) for key in ("period", "start", "end", "time_unit")}
-        noted["infected"] = [self._id(name) for name in model.infected]
-        noted["transmission"] = [reactions[name] for name, event in model.events.items() if event["transmission"]]
+        noted = {key: model[key] for key in ("period", "start", "end", "time_unit")}
+        noted["infected"] = [self._id(name) for name in model["infected"]]
+        noted["transmission"] = [reactions[name] for name, event in model["events"].items() if event["transmission"]]
         sbml.setAnnotation(f'<episeason xmlns="{ANNOTATION}" sections={quoteattr(json.dumps(noted))}/>')
         return self.libsbml.writeSBMLToString(self.document)
 
@@ -156,7 +158,7 @@ class _Writer:
         self._parameter(self.symbols[name], name, rule=between(0, len(forcing.coefficients)))
 
     def _reaction(self, name: str) -> str:
-        entry, rate = self.model.events[name], self._node(self.model.events[name]["rate"])
+        entry, rate = self.model["events"][name], self._node(self.model["events"][name]["rate"])
         reaction = _set(
             self.sbml.createReaction(), Id=self.ids[self._symbol(name).value], Name=name, Reversible=False, Fast=False
         )
@@ -165,30 +167,30 @@ class _Writer:
                 part = reaction.createProduct() if amount > 0 else reaction.createReactant()
                 _set(part, Species=self._id(species), Stoichiometry=float(abs(amount)), Constant=True)
         read = set(graph.walk([rate]))
-        for species in self.model.compartments:
+        for species in self.model["compartments"]:
             if self.symbols[species] in read and entry["change"].get(species, 0) >= 0:
                 reaction.createModifier().setSpecies(self._id(species))
         reaction.createKineticLaw().setMath(self._math(rate))
         return reaction.getId()
 
     def _intervention(self, name: str) -> None:
-        model, entry = self.model, self.model.interventions[name]
+        core, model, entry = self.core, self.model, self.model["interventions"][name]
         actions = {self._id(target): self._node(formula) for target, formula in entry["set"].items()}
         if "when" in entry:
             return self._event(name, self._node(entry["when"]), bool(entry.get("at_start")), actions)
         for first in entry.get("at") or [entry["every"]]:
             time, every = stacked(
-                [model._system.constant(f, name) for f in (first, entry.get("every", 0))],
-                {"parameter": model._parameters},
+                [core.system.constant(f, name) for f in (first, entry.get("every", 0))],
+                {"parameter": core.parameters},
             )
             if every:
                 due = self._symbol(f"{name}_due")
-                self._parameter(due, f"{name}_due", float(time + every * max(0, -((time - model.start) // every))))
+                self._parameter(due, f"{name}_due", float(time + every * max(0, -((time - model["start"]) // every))))
                 trigger = apply("le", due, T) * (
                     apply("le", due, self._node(entry["until"])) if "until" in entry else 1
                 )
                 self._event(name, trigger, True, actions | {self.ids[due.value]: due + self._node(entry["every"])})
-            elif time >= model.start:
+            elif time >= model["start"]:
                 self._event(name, apply("le", self._node(first), T), True, actions)
 
     def _event(self, name: str, trigger: Node, at_start: bool, actions: dict[str, Node]) -> None:

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from compartments.errors import ModelError, brief
-from compartments.results import FORMAT_VERSION
 from compartments.storage.atomic import replacing, require_writable
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+FORMAT_VERSION = 1
 _NETCDF = (".nc", ".nc4", ".netcdf", ".h5")
 
 

@@ -42,13 +42,13 @@ def master_equation(
     >>> round(float(exact["extinct"][-1]), 6)
     0.130881
     """
-    times, system = output_times(model, times), model._system
+    times, system = output_times(model, times), model.core.system
     tolerance, max_states = check.positive(tolerance, "tolerance"), check.whole(max_states, "max_states", 1)
     for entry in system.interventions[:1]:
         raise ModelError(
             f"interventions.{entry.name}: the master equation does not include interventions; simulate instead"
         )
-    first = whole_counts(system, np.array(list(model.initial.values()))[:, None])[:, 0]
+    first = whole_counts(system, model.core.counts[:, None])[:, 0]
     box = np.full(len(first), first.sum() + 32)
     solved = None
     while True:
@@ -82,7 +82,7 @@ def _propagate(model: Model, space: StateSpace, times: Array) -> Array:
             f"the state space is too large for the master equation over this span ({space.count:,} states); simulate"
             " instead"
         )
-    for start, end, longest in stretches(timeline(model._system, model._parameters, times[0], times[-1])):
+    for start, end, longest in stretches(timeline(model.core.system, model.core.parameters, times[0], times[-1])):
         ends = interior(start, end)
         inside = (times > start) & (times <= end)
         options = (
@@ -122,6 +122,6 @@ def _dataset(model: Model, times: Array, states: Array, solution: Array, distrib
             np.add.at(table, place, mass)
             coords[axis], data[our_name(model, f"{name}_probability")] = values, ((time, axis), table.T)
     if model.infected:
-        data[our_name(model, "extinct")] = (time, mass[~states[model._system.infected].any(axis=0)].sum(axis=0))
+        data[our_name(model, "extinct")] = (time, mass[~states[model.core.system.infected].any(axis=0)].sum(axis=0))
     data[our_name(model, "lost_mass")] = (time, solution[-1])
     return xr.Dataset(data, coords, record(model, method="master equation", states=states.shape[1]))

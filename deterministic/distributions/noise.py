@@ -51,7 +51,7 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
 
     The bias is the leading term, of order 1/N beside the counts, of the mean of runs less the ODE.
     """
-    for entry in model._system.interventions:
+    for entry in model.core.system.interventions:
         if entry.when is not None:
             raise ModelError(
                 f"interventions.{entry.name}: fires at a random time, which the linear-noise approximation cannot"
@@ -61,7 +61,7 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
     extension = Extension(equations.derivative, equations.size, equations.jump)
     start = np.append(state, np.zeros(len(equations.upper[0]) + len(state)))
     values = sample(
-        Flow(model._system, model._parameters, times[0], start, None, extension, rtol).until(times[-1]), times
+        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol).until(times[-1]), times
     )
     covariance = np.array([equations.unpack(column)[0] for column in values[len(state) :].T])
     return values[: len(state)], covariance, values[-len(state) :]
@@ -69,7 +69,7 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
 
 class _Equations:
     def __init__(self, model: Model) -> None:
-        self.model, system = model, model._system
+        self.model, system = model, model.core.system
         self.n, self.upper = system.size, np.triu_indices(system.size)
         self.variables = [graph.state(k) for k in range(self.n)]
         slopes = {
@@ -88,7 +88,7 @@ class _Equations:
             for table, width in ((slopes, 2), (noise, 2), (curvature, 3))
         ]
         self.cuts = len(slopes), len(slopes) + len(noise)
-        self.values = function(system, model._parameters, [*slopes.values(), *noise.values(), *curvature.values()])
+        self.values = function(system, model.core.parameters, [*slopes.values(), *noise.values(), *curvature.values()])
 
     def unpack(self, extra: Array) -> tuple[Array, Array]:
         covariance = np.empty((self.n, self.n))
@@ -116,11 +116,11 @@ class _Equations:
 
     def jump(self, number: int, time: float, state: Array, extra: Array) -> Array:
         """Each value is linearised at the state before; each move then adds the noise of its binomial draw."""
-        system, (covariance, bias) = self.model._system, self.unpack(extra)
+        system, (covariance, bias) = self.model.core.system, self.unpack(extra)
         actions = system.interventions[number].actions
         nodes = [action.value for action in actions]
         slopes = [row.get(k, ZERO) for row in gradients(nodes, self.variables) for k in range(self.n)]
-        values = function(system, self.model._parameters, nodes + slopes)(time, state.tolist())
+        values = function(system, self.model.core.parameters, nodes + slopes)(time, state.tolist())
         after, linear, added = state.copy(), np.eye(self.n), np.zeros((self.n, self.n))
         for action, value, slope in zip(actions, values, np.reshape(values[len(nodes) :], (-1, self.n)), strict=False):
             if action.source is None:

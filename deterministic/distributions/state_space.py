@@ -25,7 +25,7 @@ class StateSpace:
     """``states`` has a column per state, the first being the initial one; one more index stands for "lost"."""
 
     def __init__(self, model: Model, first: Array, box: Array, start: float, end: float, most: int) -> None:
-        self.system, self._parameters, self._box = model._system, model._parameters, box
+        self.system, self._parameters, self._box = model.core.system, model.core.parameters, box
         self.leaking = np.zeros(len(box), dtype=bool)
         self.fastest, self._ceilings = 0.0, self._upper_bounds(start, end)
         self._explore(first, most)

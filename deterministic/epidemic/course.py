@@ -56,7 +56,7 @@ def final_size(
 
 def outcome(model: Model, start: float, compartment: str, until: float | None = None) -> tuple[float, float]:
     """The final size, and the time by which the epidemic is over."""
-    row = model._system.index[check.choice(compartment, "compartment", model.compartments, "compartment")]
+    row = model.core.system.index[check.choice(compartment, "compartment", model.compartments, "compartment")]
     for step in course(model, start, until):  # noqa: B007
         pass
     return float(step(step.end)[row] - model.initial[compartment]), step.end
@@ -80,15 +80,15 @@ def peak(model: Model, start: float | None = None, *, until: float | None = None
         found = peak(model, start, until=start + model.end - model.start)
         if found.time < 0.999 * (model.end - model.start):
             return found
-    time, height = Path(course(model, start, until)).extreme(model._system.infected, 1)
+    time, height = Path(course(model, start, until)).extreme(model.core.system.infected, 1)
     return Peak(time - start, height)
 
 
 def course(model: Model, start: float, until: float | None = None) -> Iterator[Step]:
     """The steps of the ODE up to ``until``, or until the epidemic is over."""
     require_infected(model, "following an epidemic")
-    system = model._system
-    flow = Flow(system, model._parameters, start, initial_state(model, start), rtol=1e-11)
+    system = model.core.system
+    flow = Flow(system, model.core.parameters, start, initial_state(model, start), rtol=1e-11)
     if until is not None:
         if check.number(until, "until") <= start:
             raise ModelError(f"until: must be after the start, {start:g}, got {until:g}")
@@ -124,7 +124,7 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
 
 def _replenished(model: Model) -> bool:
     """Whether anything adds to the compartments that infection uses up, or infects from outside."""
-    system = model._system
+    system = model.core.system
     used = {k for e in system.events if e.transmission for k, n in e.change.items() if n < 0} - set(system.infected)
     gains = {k for event in system.events for k in event.mean_change if event.change.get(k, 1) > 0}
     return not used or bool(used & gains or system.importers)
@@ -132,7 +132,7 @@ def _replenished(model: Model) -> bool:
 
 def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool], float]:
     """The span between checks and whether it is fixed, then the time before which nothing is over."""
-    system, inputs = model._system, {"parameter": model._parameters}
+    system, inputs = model.core.system, {"parameter": model.core.parameters}
     earliest, period = start, model.period if system.timed else None
     for entry in system.interventions:
         earliest = max([earliest, *stacked([*entry.at, *filter(None, [entry.until])], inputs)])
@@ -146,7 +146,7 @@ def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool
             raise ModelError("until: give it, or give the model an end, since the rates are not periodic") from None
         earliest = max(earliest, model.end)
         warn(f"the rates are not periodic, so a wave that starts long after t = {earliest:g} could be missed")
-    rates = np.abs(function(system, model._parameters, system.rates)(start, state.tolist()))
+    rates = np.abs(function(system, model.core.parameters, system.rates)(start, state.tolist()))
     turnover = (state[system.infected].sum() or 1) / (rates.max(initial=0) or 1)
     return (period or turnover, period is not None), earliest
 
@@ -164,8 +164,8 @@ def final_size_sensitivity(model: Model, parameter: str, start: float | None = N
     >>> round(es.final_size_sensitivity(model, "R0"), 4)
     0.2721
     """
-    start, system = start_time(model, start), model._system
-    name = model._settable(check.text(parameter, "parameter"))
+    start, system = start_time(model, start), model.core.system
+    name = model.core.settable(check.text(parameter, "parameter"))
     _, end = outcome(model, start, compartment)
     is_parameter = name in model.parameters
     value = model.parameters[name] if is_parameter else model.initial[name]
@@ -184,13 +184,13 @@ def final_size_sensitivity(model: Model, parameter: str, start: float | None = N
         graph.total(node if k == size else node * graph.state(size + k) for k, node in row.items()) for row in rows
     ]
     first = stacked(
-        [row.get(0, ZERO) for row in gradients(model._initial_nodes, [leaf])], {"parameter": model._parameters}
+        [row.get(0, ZERO) for row in gradients(model.core.initial_nodes, [leaf])], {"parameter": model.core.parameters}
     )
     if not is_parameter:
         first[system.index[name]] = 1
     extension = Extension(
-        function(system, model._parameters, equations), lambda own, extra: np.abs(extra) + own / (abs(value) or 1)
+        function(system, model.core.parameters, equations), lambda own, extra: np.abs(extra) + own / (abs(value) or 1)
     )
     state = np.append(initial_state(model, start), first)
     row = system.index[compartment]
-    return float(Flow(system, model._parameters, start, state, None, extension).run(end)[size + row] - first[row])
+    return float(Flow(system, model.core.parameters, start, state, None, extension).run(end)[size + row] - first[row])

@@ -50,7 +50,7 @@ def final_size_bounds(model: Model, start: float | None = None, compartment: str
     start = start_time(model, start)
     pool, hosts, sink = closed_form(model, compartment)
     linear = Linearisation(model, _PURPOSE)
-    counted = np.isin(model._system.infected, hosts)
+    counted = np.isin(model.core.system.infected, hosts)
     number = number_of(linear.periodic(), counted, "the hosts")
     state = (
         linear.background.at(linear.cycle.start) if isinstance(linear.background, Path) else linear.background.copy()
@@ -60,7 +60,7 @@ def final_size_bounds(model: Model, start: float | None = None, compartment: str
         state[[pool, sink]] += [-susceptible / 2, susceptible / 2]
         halved = number_of(Linearisation(model, _PURPOSE, state).periodic(), counted, "the hosts")
         if not math.isclose(2 * halved, number, rel_tol=1e-6):
-            raise ModelError(f"{_PURPOSE} needs transmission in proportion to {model._system.compartments[pool]}")
+            raise ModelError(f"{_PURPOSE} needs transmission in proportion to {model.core.system.compartments[pool]}")
     upper = min(susceptible, _linear_gain(linear, sink, start)) if number < 1 - 1e-7 else susceptible
     return Bounds(susceptible * (1 - 1 / max(number, 1)), upper, number)
 
@@ -68,7 +68,7 @@ def final_size_bounds(model: Model, start: float | None = None, compartment: str
 def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
     """The susceptible compartment, the infected hosts and ``compartment``, if the model is a closed epidemic."""
     require_infected(model, _PURPOSE)
-    system = model._system
+    system = model.core.system
     sink = system.index[check.choice(compartment, "compartment", model.compartments, "compartment")]
     pools = {
         origin(system, k)

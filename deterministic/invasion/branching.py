@@ -46,9 +46,11 @@ def extinction_probability(model: Model, start: float | None = None) -> float:
 def introduction_failure(model: Model, starts: Array) -> Array:
     """`extinction_probability` at each of ``starts``."""
     require_infected(model, "the branching process")
-    counts = np.array(list(model.initial.values()))
-    infected = np.where(np.isin(np.arange(len(counts)), model._system.infected), counts, 0)
-    return all_die(survival(model, starts), whole_counts(model._system, infected[:, None])[model._system.infected])
+    counts = model.core.counts
+    infected = np.where(np.isin(np.arange(len(counts)), model.core.system.infected), counts, 0)
+    return all_die(
+        survival(model, starts), whole_counts(model.core.system, infected[:, None])[model.core.system.infected]
+    )
 
 
 def all_die(survive: Array, counts: Array) -> Array:
@@ -66,7 +68,7 @@ def require_no_import(system: System, purpose: str) -> None:
 
 def survival(model: Model, starts: Array) -> Array:
     """The chance that one individual's line goes on for ever, over (type, start)."""
-    require_no_import(model._system, "the branching process")
+    require_no_import(model.core.system, "the branching process")
     linear = Linearisation(model, "the branching process")
     periodic, cycle = linear.periodic(), linear.cycle
     if periodic.growth_rate() * cycle.period <= 1e-9:
@@ -167,7 +169,7 @@ class Backward:
         end: float,
         pulses: dict[float, Array],
     ) -> None:
-        system, parameters = model._system, model._parameters
+        system, parameters = model.core.system, model.core.parameters
         slope = function(system, parameters, _equations(system, held))
         self._derivative = lambda t, p: slope(t, state(t) + p.tolist())
         line, due = timeline(system, parameters, start, end), schedule(system, parameters, start, end).times
@@ -203,7 +205,7 @@ def survival_along(model: Model, path: Path, times: Array, rtol: float = 1e-9) -
 
     This approximates fade-out in a trough: it ignores that runs differ from the ODE in their timing.
     """
-    system, purpose = model._system, "the branching approximation"
+    system, purpose = model.core.system, "the branching approximation"
     require_no_import(system, purpose)
     for entry in system.interventions:
         if entry.when is not None or any(a.source is None and a.target in system.infected for a in entry.actions):

@@ -43,7 +43,7 @@ def origin(system: System, infected: int) -> int | None:
 
 def cured_state(model: Model) -> Array:
     """The initial state with every infection undone."""
-    system, state = model._system, initial_state(model, 0.0)
+    system, state = model.core.system, initial_state(model, 0.0)
     for k in system.infected:
         if state[k] and (source := origin(system, k)) is not None:
             state[source] += state[k]
@@ -73,7 +73,7 @@ def settle(
     model: Model, cycle: Cycle, state: Array, rates: list[Node], drift: list[Node], rows: list[int]
 ) -> Array | Path:
     """Where the uninfected system goes from ``state``: a fixed state, or a path over the cycle."""
-    system, parameters = model._system, model._parameters
+    system, parameters = model.core.system, model.core.parameters
     pulsed = any({a.source, a.target} & set(rows) for entry in system.interventions for a in entry.actions)
     try:
         if not pulsed and not any(node.level & TIME for node in drift):
@@ -96,10 +96,10 @@ def settle(
 
 
 def _equilibrium(model: Model, state: Array, rates: list[Node], drift: list[Node], rows: list[int]) -> Array:
-    system = model._system
-    slope = function(system, model._parameters, drift)
+    system = model.core.system
+    slope = function(system, model.core.parameters, drift)
     involved = [rate for rate, event in zip(rates, system.events, strict=True) if event.mean_change.keys() & set(rows)]
-    gross = np.abs(stacked(involved, system.inputs(model._parameters, 0.0, state))).sum()
+    gross = np.abs(stacked(involved, system.inputs(model.core.parameters, 0.0, state))).sum()
     speed, scale = np.abs(slope(0.0, state.tolist())).max(), max(np.abs(state[rows]).max(initial=0), 1e-300)
     if speed <= 1e-14 * gross:
         return state

@@ -93,14 +93,14 @@ def pulse_matrices(
     model: Model, linear: Terms, start: float, end: float, before: Callable[[float], Array], resumed: bool
 ) -> dict[float, Array]:
     """For each time at which infected are moved, the chance that one of type j is of type i afterwards."""
-    system, place = model._system, {k: i for i, k in enumerate(model._system.infected)}
-    due = schedule(system, model._parameters, start, end, resumed)
+    system, place = model.core.system, {k: i for i, k in enumerate(model.core.system.infected)}
+    due = schedule(system, model.core.parameters, start, end, resumed)
     result: dict[float, Array] = {}
     for time, number in zip(due.times[due.slots < 0].tolist(), due.values[due.slots < 0].astype(int), strict=True):
         entry = system.interventions[number]
         if not any(action.source in place for action in entry.actions):
             continue
-        values = stacked(linear.fractions[number], system.inputs(model._parameters, time, before(time)))
+        values = stacked(linear.fractions[number], system.inputs(model.core.parameters, time, before(time)))
         matrix = result.setdefault(time, np.eye(len(place)))
         for action, fraction in zip(entry.actions, values, strict=True):
             if action.source in place:
@@ -118,7 +118,7 @@ class Linearisation:
 
     def __init__(self, model: Model, purpose: str, state: Array | None = None) -> None:
         require_infected(model, purpose)
-        self.model, self.system, self.purpose = model, model._system, purpose
+        self.model, self.system, self.purpose = model, model.core.system, purpose
         self.cycle = cycle(model, purpose)
         self.terms = terms(self.system, state is None)
         for importer in self.system.importers[:1]:
@@ -148,7 +148,7 @@ class Linearisation:
         return self.background(times) if isinstance(self.background, Path) else self.background[:, None]
 
     def values(self, nodes: Sequence[Node], times: Array) -> Array:
-        result = stacked(nodes, self.system.inputs(self.model._parameters, times, self.state_at(times)), len(times))
+        result = stacked(nodes, self.system.inputs(self.model.core.parameters, times, self.state_at(times)), len(times))
         if not (np.abs(result) < 1e20).all():
             raise ModelError(
                 f"the rates have no finite slope where nobody is infected, so {self.purpose} does not apply"
@@ -170,9 +170,9 @@ class Linearisation:
     def periodic(self, extra_edges: Array | None = None) -> Periodic:
         start, end = self.cycle.start, self.cycle.end
         pulses = pulse_matrices(self.model, self.terms, start, end, self.just_before, resumed=True)
-        edges = [timeline(self.system, self.model._parameters, start, end).edges]
+        edges = [timeline(self.system, self.model.core.parameters, start, end).edges]
         edges += [
-            schedule(self.system, self.model._parameters, start, end).times,
+            schedule(self.system, self.model.core.parameters, start, end).times,
             np.empty(0) if extra_edges is None else extra_edges,
         ]
         varies = isinstance(self.background, Path) or any(node.level & TIME for node in self.terms.entries.values())

@@ -113,7 +113,7 @@ def reproduction_numbers(
 
     basic, types = attempt("R0", r0), {}
     if basic is not None:
-        entered = sorted({i for which, i, _ in terms(model._system, True).entries if which == 0})
+        entered = sorted({i for which, i, _ in terms(model.core.system, True).entries if which == 0})
         names = [model.infected[i] for i in entered] if len(entered) <= _MOST_TYPES else []
         types = {name: attempt(f"type number of {name}", type_reproduction_number, [name]) for name in names}
     return basic, types, attempt("growth rate", growth_rate) if model.infected else None

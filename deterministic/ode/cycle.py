@@ -34,7 +34,7 @@ class Cycle(NamedTuple):
 
 def cycle(model: Model, purpose: str, moves_only: bool = True) -> Cycle:
     """The model's cycle. ``purpose`` names what is refused if it has none."""
-    system, inputs = model._system, {"parameter": model._parameters}
+    system, inputs = model.core.system, {"parameter": model.core.parameters}
     if system.alarms:
         raise ModelError(f"interventions: one waits for a time that another sets, and {purpose} needs a periodic model")
     actions = [action.value for entry in system.interventions for action in entry.actions]
@@ -65,7 +65,7 @@ def cycle(model: Model, purpose: str, moves_only: bool = True) -> Cycle:
 
 def require_periodic(model: Model, parts: list[Node], purpose: str) -> None:
     """Refuse functions of time that do not have the model's period."""
-    system, period = model._system, model.period
+    system, period = model.core.system, model.period
     if not parts:
         return
     if period is None:
@@ -78,11 +78,11 @@ def require_periodic(model: Model, parts: list[Node], purpose: str) -> None:
     # The cells of the timeline gather round any pulse, so a pulse that does not repeat is among the points.
     first = min(model.start, 0.0)
     last = min(max(model.end or 0.0, model.start + 12 * period), first + 200 * period)
-    edges = timeline(system, model._parameters, first, last).edges
+    edges = timeline(system, model.core.parameters, first, last).edges
     points = edges[:-1] + 0.382 * np.diff(edges)
     points = np.concatenate([points, first + period * (np.arange(97) * 10.618)])
     here, next_cycle, folded = (
-        stacked(parts, system.inputs(model._parameters, times), len(points))
+        stacked(parts, system.inputs(model.core.parameters, times), len(points))
         for times in (points, points + period, points % period)
     )
     allowed = 1e-6 * np.abs(np.nan_to_num(folded)).max(axis=1, keepdims=True)

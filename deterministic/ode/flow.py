@@ -40,7 +40,7 @@ class Extension(NamedTuple):
 
 def initial_state(model: Model, start: float) -> Array:
     """The state that the model's own counts give."""
-    return full_state(model._system, model._parameters, np.array(list(model.initial.values())), start)
+    return full_state(model.core.system, model.core.parameters, model.core.counts, start)
 
 
 def function(system: System, parameters: Array, roots: Sequence[Node]) -> Callable[[float, list[float]], list[float]]:

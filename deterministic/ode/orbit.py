@@ -54,7 +54,7 @@ def periodic_orbit(
         np.linspace(0, orbit.length, 1200 * orbit.periods + 1) if times is None else check.increasing(times, "times")
     )
     size = abs(orbit.point.multiplier)
-    endemic = int(orbit.point.state[model._system.infected].any())
+    endemic = int(orbit.point.state[model.core.system.infected].any())
     facts = {"multiple": orbit.periods, "stable": int(orbit.point.stable), "multiplier": size, "endemic": endemic}
     return path_dataset(model, times, orbit.sample(times, counted), counted, method="orbit", **facts)
 
@@ -76,10 +76,10 @@ class Orbit:
         rtol: float = RTOL,
         shortest: bool = False,
     ) -> None:
-        system = model._system
+        system = model.core.system
         self.model, self.cycle, self._rtol = model, cycle(model, "a periodic orbit", moves_only=False), rtol
         self._rows = dependencies(system.rates, system.drift, system)
-        self._laws = conservation_laws(system, model._parameters, system.rates, self._rows)
+        self._laws = conservation_laws(system, model.core.parameters, system.rates, self._rows)
         self._totals = [k for k in range(len(system.compartments)) if k not in self._rows]
         per_cycle = max(round(self.cycle.period / model.period), 1) if model.period and not self.cycle.constant else 1
         if multiple and multiple % per_cycle:
@@ -93,10 +93,10 @@ class Orbit:
         self.periods, self.length = self.cycles * per_cycle, self.cycles * self.cycle.period
 
     def _flow(self, state: Array, rtol: float, events: Sequence[str] = ()) -> Flow:
-        system, start = self.model._system, self.cycle.start
+        system, start = self.model.core.system, self.cycle.start
         state = state.copy()
         state[self._totals] = 0
-        gates = full_state(system, self.model._parameters, state[: len(system.compartments)], start)[
+        gates = full_state(system, self.model.core.parameters, state[: len(system.compartments)], start)[
             len(system.index) :
         ]
         return counting_flow(
@@ -110,7 +110,7 @@ class Orbit:
 
     def _continue(self, near: Orbit) -> FixedPoint | None:
         """The orbit that ``near`` turns into, stable or not, with this model's own conserved totals."""
-        guess, rows, infected = near.point.state.copy(), self._rows, self.model._system.infected
+        guess, rows, infected = near.point.state.copy(), self._rows, self.model.core.system.infected
         if len(self._laws):
             missing = self._laws @ (initial_state(self.model, self.model.start) - guess)[rows]
             guess[rows] *= 1 + np.linalg.lstsq(self._laws * guess[rows], missing)[0]
@@ -125,14 +125,16 @@ class Orbit:
 
     def _gap(self, a: Array, b: Array) -> float:
         a, b = a[self._rows], b[self._rows]
-        floor = np.where(np.isin(self._rows, self.model._system.infected), 1e-300, 1e-9 * (a.max(initial=0) or 1))
+        floor = np.where(np.isin(self._rows, self.model.core.system.infected), 1e-300, 1e-9 * (a.max(initial=0) or 1))
         return float((np.abs(a - b) / np.maximum(np.maximum(a, b), floor)).max(initial=0))
 
     def _search(self, wanted: int | None) -> tuple[FixedPoint, int]:
-        model, period, infected = self.model, self.cycle.period, self.model._system.infected
+        model, period, infected = self.model, self.cycle.period, self.model.core.system.infected
         first = max(period * math.ceil(model.start / period), self.cycle.start)
         history = [
-            Flow(model._system, model._parameters, model.start, initial_state(model, model.start), rtol=1e-8).run(first)
+            Flow(
+                model.core.system, model.core.parameters, model.start, initial_state(model, model.start), rtol=1e-8
+            ).run(first)
         ]
         for wait in _WAITS:
             for _ in range(wait):
@@ -179,7 +181,7 @@ class Orbit:
 
     def sample(self, times: Array, events: Sequence[str] = ()) -> Array:
         """The state over (entry, time), then the running totals of ``events``."""
-        start, size = self.cycle.start, self.model._system.size
+        start, size = self.cycle.start, self.model.core.system.size
         path = Path(self._flow(self.point.state, self._rtol, events).until(start + self.length))
         turns, phases = np.divmod(times, self.length)
         values = path(start + phases)

@@ -37,7 +37,7 @@ def solve(model: Model, times: Any = None, *, count: Sequence[str] = (), rtol: f
     """
     times = output_times(model, times)
     state = initial_state(model, times[0])
-    warn_of_true_conditions(model._system, model._parameters, state)
+    warn_of_true_conditions(model.core.system, model.core.parameters, state)
     counted = check.names(count, "count", model.events, "event")
     flow = counting_flow(model, times[0], state, counted, max(check.proportion(rtol, "rtol"), 1e-13))
     return path_dataset(model, times, sample(flow.until(times[-1]), times), counted, method="ode")
@@ -47,12 +47,12 @@ def counting_flow(
     model: Model, start: float, state: Array, events: Sequence[str], rtol: float = RTOL, resumed: bool = False
 ) -> Flow:
     """A flow whose state ends with the number of firings of each of ``events``."""
-    system, extension = model._system, None
+    system, extension = model.core.system, None
     if events:
         rates = [system.rates[list(model.events).index(name)] for name in events]
-        extension = Extension(function(system, model._parameters, rates), lambda _, extra: np.maximum(extra, 1e-6))
+        extension = Extension(function(system, model.core.parameters, rates), lambda _, extra: np.maximum(extra, 1e-6))
     state = np.append(state, np.zeros(len(events)))
-    return Flow(system, model._parameters, start, state, None, extension, rtol, resumed)
+    return Flow(system, model.core.parameters, start, state, None, extension, rtol, resumed)
 
 
 def sample(steps: Iterable[Step], times: Array) -> Array:
@@ -72,9 +72,9 @@ def path_dataset(model: Model, times: Array, values: Array, counted: Sequence[st
     """A Dataset of states over (entry, time), followed by the running totals of the counted events."""
     import xarray as xr
 
-    system, coords = model._system, time_coordinate(model, times)
+    system, coords = model.core.system, time_coordinate(model, times)
     values[: len(system.compartments)] = np.maximum(values[: len(system.compartments)], 0)
-    derived = stacked(list(system.outputs.values()), system.inputs(model._parameters, times, values), len(times))
+    derived = stacked(list(system.outputs.values()), system.inputs(model.core.parameters, times, values), len(times))
     data = dict(zip(system.index, values, strict=False)) | dict(zip(system.outputs, derived, strict=True))
     for name, total in zip(counted, values[system.size :], strict=True):
         data[event_variable(model, name)] = np.diff(total, prepend=total[0])
@@ -122,4 +122,6 @@ class Path:
 
 def ode_path(model: Model, start: float, end: float) -> Path:
     """The solution from the model's own counts."""
-    return Path(Flow(model._system, model._parameters, start, initial_state(model, start), rtol=1e-9).until(end))
+    return Path(
+        Flow(model.core.system, model.core.parameters, start, initial_state(model, start), rtol=1e-9).until(end)
+    )

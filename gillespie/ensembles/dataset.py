@@ -30,7 +30,7 @@ def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Ar
         return name
 
     def given(name: str) -> str:
-        if name in model.parameters and name not in model._system.index and name not in coords:
+        if name in model.parameters and name not in model.core.system.index and name not in coords:
             return name
         return ours("start" if name == START else f"initial_{name}")
 

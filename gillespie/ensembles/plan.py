@@ -63,7 +63,7 @@ class Plan:
     @property
     def batch_runs(self) -> int:
         """How many runs to hold at once: a power of two that takes little memory."""
-        run_bytes = 8 * (len(self.times) * max(len(self.variables), 1) + self.model._system.size + 16)
+        run_bytes = 8 * (len(self.times) * max(len(self.variables), 1) + self.model.core.system.size + 16)
         return 2 ** max(4, int(math.log2(_BATCH_BYTES / run_bytes)))
 
     def chunk_runs(self, spread: bool) -> int:
@@ -93,12 +93,12 @@ class Plan:
     @cached_property
     def cases(self) -> tuple[Array, Array, Array]:
         """The parameters, the whole initial state and the shift in time of each case, all checked."""
-        system, given = self.model._system, self.cells or self.per_run
+        system, given = self.model.core.system, self.cells or self.per_run
         count = len(next(iter(given.values()), [0]))
-        parameters = np.repeat(self.model._parameters[:, None], count, axis=1)
+        parameters = np.repeat(self.model.core.parameters[:, None], count, axis=1)
         for row, name in enumerate(system.parameters):
             parameters[row] = given.get(name, parameters[row])
-        counts = stacked(self.model._initial_nodes, {"parameter": parameters}, count)
+        counts = stacked(self.model.core.initial_nodes, {"parameter": parameters}, count)
         for row, name in enumerate(system.compartments):
             counts[row] = given.get(name, counts[row])
         check_constants(system, parameters)
@@ -111,14 +111,14 @@ class Plan:
     def condition(self) -> graph.Node:
         if self.stop_when is None:
             return graph.ZERO
-        node = graph.truth(self.model._system.expression(self.stop_when, "stop_when"))
+        node = graph.truth(self.model.core.system.expression(self.stop_when, "stop_when"))
         if node.level & graph.TIME:
             raise ModelError("stop_when: may depend on the state, but not on the time; end the times earlier")
         return node
 
     def execute(self, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
         """The variables over (variable, cell, run, time), and the statistics over (statistic, cell, run)."""
-        system, (parameters, initial, shifts) = self.model._system, self.cases
+        system, (parameters, initial, shifts) = self.model.core.system, self.cases
         nodes = [system.outputs.get(name) or graph.state(system.index[name]) for name in self.keep]
         derived = any(node.op != "state" for node in nodes)
         rows = graph.reads(nodes, "state") if derived else [node.value for node in nodes]

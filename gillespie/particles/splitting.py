@@ -39,7 +39,7 @@ def split(
 
     ``safety(k, states)`` scores the states at time ``k``; the lowest are the nearest to extinction.
     """
-    system, (parameters, initial, _) = plan.model._system, plan.cases
+    system, (parameters, initial, _) = plan.model.core.system, plan.cases
     states = np.repeat(initial, repeats * plan.runs, axis=1)
     weights, owner = np.full(states.shape[1], 1 / plan.runs), np.repeat(np.arange(repeats), plan.runs)
     generator = np.random.default_rng(seed_key(plan.seed, _RESAMPLING))

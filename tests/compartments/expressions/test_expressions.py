@@ -110,9 +110,9 @@ def test_numpy_python_and_the_kernel_give_one_value(text):
         )
     except es.ModelError:
         return
-    node = setter._system.interventions[0].actions[0].value
-    (expected,) = stacked([node], setter._system.inputs(setter._parameters, 1.25, [2.0, 0.0]))
-    assert at_point([node], setter._parameters, [])(1.25, [2.0, 0.0])[0] == pytest.approx(expected, nan_ok=True)
+    node = setter.core.system.interventions[0].actions[0].value
+    (expected,) = stacked([node], setter.core.system.inputs(setter.core.parameters, 1.25, [2.0, 0.0]))
+    assert at_point([node], setter.core.parameters, [])(1.25, [2.0, 0.0])[0] == pytest.approx(expected, nan_ok=True)
     if np.isfinite(expected):
         assert es.simulate(setter, [0, 2], seed=1)["y"][0, -1] == pytest.approx(expected)
 

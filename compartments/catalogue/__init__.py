@@ -1,0 +1,17 @@
+"""The models that come with the package, and their data. It imports nothing of ours."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+
+
+def models() -> list[str]:
+    """The names in the catalogue, which `load` takes.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> es.models()[:3]
+    ['bombay-plague', 'bombay-plague-reduced', 'host-vector']
+    """
+    return sorted(path.stem for path in FOLDER.glob("*.toml"))

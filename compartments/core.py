@@ -1,0 +1,70 @@
+"""A model as the engines and the theory see it. `Model.core` is their one way in."""
+
+from __future__ import annotations
+
+import copy
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError, unknown
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import Node
+from compartments.sections import FORMAT_VERSION, Sections
+from compartments.system import System
+from compartments.values import check_constants, initial_counts
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Nothing here may be changed: models share these parts."""
+
+    sections: Sections
+    """The model as checked, plain data."""
+    system: System
+    """Its structure, which models that differ only in their values share, and with it all that is compiled."""
+    parameters: Array
+    """Their values, in the order of ``system.parameters``."""
+    initial_nodes: list[Node]
+    """The initial counts as graphs of the parameters, in the order of ``system.compartments``."""
+    counts: Array
+    """Those counts as numbers, before any rounding."""
+
+    @classmethod
+    def of(cls, sections: Sections, system: System | None = None) -> Core:
+        """From normalised sections. ``system`` is their structure, if that is known already."""
+        system = system or System(sections)
+        parameters = np.array(list(sections["parameters"].values()), dtype=float)
+        nodes = [system.constant(value, f"compartments.{name}") for name, value in sections["compartments"].items()]
+        counts = initial_counts(system, stacked(nodes, {"parameter": parameters[:, None]}, 1))[:, 0]
+        check_constants(system, parameters[:, None])
+        parameters.flags.writeable = counts.flags.writeable = False
+        return cls(sections, system, parameters, nodes, counts)
+
+    def settable(self, typed: str) -> str:
+        """The parameter or compartment that ``typed`` names. Python rewrites some letters in keywords."""
+        parameters, compartments, define = (self.sections[key] for key in ("parameters", "compartments", "define"))
+        if typed in parameters or typed in compartments:
+            return typed
+        known = [*parameters, *compartments]
+        for name in known:
+            if unicodedata.normalize("NFKC", name) == typed:
+                return name
+        if typed in define:
+            raise ModelError(f"{typed!r} is defined as {define[typed]!r}; set the parameters in it instead")
+        raise ModelError(unknown("parameter or compartment", typed, known))
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy of the sections that hold anything."""
+        return copy.deepcopy({key: value for key, value in self.sections.items() if value not in (None, "", [], {})})
+
+    @cached_property
+    def toml(self) -> str:
+        """The text of its model file."""
+        import tomli_w
+
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.to_dict()})
