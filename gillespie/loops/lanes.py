@@ -2,7 +2,7 @@
 
 from gillespie.kernel.layout import LANES
 from gillespie.loops.cells import open_cell
-from gillespie.loops.life import arrive, begin
+from gillespie.loops.life import carry_on
 from gillespie.loops.records import Job, Lane, cancelled, compiled, lowest_bit, wide_lane
 from gillespie.loops.state import renew_budget
 from gillespie.loops.thinning import step
@@ -12,22 +12,20 @@ _FEW = 1
 
 
 @compiled
-def _carry_on(job: Job, lane: Lane) -> bool:
+def _make_ready(job: Job, lane: Lane) -> bool:
     """Make the lane ready for proposals, with a new run if need be. False if there is no more work."""
-    while not cancelled(job.shared) and (lane.live != 0.0 or begin(job, lane)):
-        arrive(job, lane)
-        if lane.live:
-            open_cell(job, lane)
-            renew_budget(job, lane)
-            return True
-    return False
+    if not carry_on(job, lane):
+        return False
+    open_cell(job, lane)
+    renew_budget(job, lane)
+    return True
 
 
 @compiled
 def work(job: Job) -> None:
     live = 0
     for number in range(job.lanes):
-        live += _carry_on(job, wide_lane(job.memory, number))
+        live += _make_ready(job, wide_lane(job.memory, number))
     while live > 0 and not cancelled(job.shared):
         flags = 0
         if live > _FEW:
@@ -40,5 +38,5 @@ def work(job: Job) -> None:
         while flags:
             lane = wide_lane(job.memory, lowest_bit(flags))
             flags &= flags - 1
-            if step(job, lane) and not _carry_on(job, lane):
+            if step(job, lane) and not _make_ready(job, lane):
                 live -= 1

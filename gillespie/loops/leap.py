@@ -12,7 +12,7 @@ from compartments.limits import LARGEST_COUNT
 from gillespie.kernel.layout import RATE_ROUNDING, STATE
 from gillespie.loops.cells import open_cell
 from gillespie.loops.draws import binomial, poisson, uniform
-from gillespie.loops.life import arrive, begin, record
+from gillespie.loops.life import carry_on, record
 from gillespie.loops.records import Job, Lane, Pointer, after, cancelled, compiled, floor, narrow_lane
 from gillespie.loops.state import TOO_LARGE, burst_law, fail, look_at, put, renew_budget
 from gillespie.loops.thinning import step
@@ -259,8 +259,6 @@ def _advance(job: Job, lane: Lane) -> None:
 @compiled
 def work(job: Job) -> None:
     lane = narrow_lane(job.memory, 0)
-    while not cancelled(job.shared) and (lane.live != 0.0 or begin(job, lane)):
-        arrive(job, lane)
-        if lane.live:
-            record(job, lane, lane.t, lane.t)
-            _advance(job, lane)
+    while carry_on(job, lane):
+        record(job, lane, lane.t, lane.t)
+        _advance(job, lane)

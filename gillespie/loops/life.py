@@ -20,14 +20,14 @@ from gillespie.kernel.layout import (
     STOP_WHEN,
 )
 from gillespie.loops.draws import binomial, seed
-from gillespie.loops.records import Job, Lane, compiled, fetch_add, floor
+from gillespie.loops.records import Job, Lane, cancelled, compiled, fetch_add, floor
 from gillespie.loops.state import ACTION, ENDLESS, fail, look_at, put
 from gillespie.loops.variant import FULL
 
 
 @compiled
-def begin(job: Job, lane: Lane) -> bool:
-    """Put the next run in the lane, if any is left. `arrive` must follow."""
+def _begin(job: Job, lane: Lane) -> bool:
+    """Put the next run in the lane, if any is left."""
     if job.tally[BLOCK_NEXT] == job.tally[BLOCK_END]:
         job.tally[BLOCK_NEXT] = fetch_add(job.shared, NEXT_ITEM, job.block)
         job.tally[BLOCK_END] = job.tally[BLOCK_NEXT] + job.block
@@ -156,7 +156,7 @@ def _trigger(job: Job, lane: Lane) -> None:
 
 
 @compiled
-def arrive(job: Job, lane: Lane) -> None:
+def _arrive(job: Job, lane: Lane) -> None:
     """Do all that is due at the lane's time: the schedule, the conditions, and perhaps the end of the run."""
     while lane.entry < lane.last_entry and job.entry_time[lane.entry] <= lane.t:
         slot, value = job.entry_slot[lane.entry], job.entry_value[lane.entry]
@@ -180,3 +180,16 @@ def arrive(job: Job, lane: Lane) -> None:
     for k in range(job.alarms):
         alarm = job.value(lane.address, job.first_alarm + k, job.limit)
         lane.horizon = alarm if lane.t < alarm and alarm < lane.horizon else lane.horizon
+
+
+@compiled
+def carry_on(job: Job, lane: Lane) -> bool:
+    """Leave the lane with a live run and nothing due, starting new runs as they end. False if there is no more work.
+
+    A loop calls this first, and again whenever its run reaches ``lane.horizon`` or a watched condition turns.
+    """
+    while not cancelled(job.shared) and (lane.live != 0.0 or _begin(job, lane)):
+        _arrive(job, lane)
+        if lane.live:
+            return True
+    return False

@@ -8,7 +8,7 @@ import math
 from gillespie.kernel.layout import EXTINCT, FIRST_TRIGGER, STATE
 from gillespie.loops.cells import open_cell
 from gillespie.loops.draws import uniform
-from gillespie.loops.life import arrive, begin
+from gillespie.loops.life import carry_on
 from gillespie.loops.records import Job, Lane, cancelled, compiled, narrow_lane
 from gillespie.loops.state import fire
 from gillespie.loops.thinning import accepts, next_arrival
@@ -85,7 +85,5 @@ def _run_until_due(job: Job, lane: Lane) -> None:
 @compiled
 def work(job: Job) -> None:
     lane = narrow_lane(job.memory, 0)
-    while not cancelled(job.shared) and (lane.live != 0.0 or begin(job, lane)):
-        arrive(job, lane)
-        if lane.live:
-            _run_until_due(job, lane)
+    while carry_on(job, lane):
+        _run_until_due(job, lane)

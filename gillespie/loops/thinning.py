@@ -45,7 +45,7 @@ def accepts(job: Job, lane: Lane, event: int, point: float) -> bool:
 
 @compiled
 def step(job: Job, lane: Lane) -> bool:
-    """Finish the proposal that the kernel flagged. True if something is due, and the caller must `arrive`."""
+    """Finish the proposal that the kernel flagged. True if something is due, and the caller must `carry_on`."""
     if lane.alert:
         return True
     measure(job, lane)
