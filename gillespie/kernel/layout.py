@@ -2,7 +2,13 @@
 
 A *lane* holds one run. Its rows are ``stride`` words apart, so that a row of all the lanes is one
 vector: first the fields of `LANE`, then the state, then the rows that `Program` allots.
-A *job* tells one thread what the model and the runs are. It does not change during the work.
+A *job* tells one thread what the model and the runs are. Its words never change during the work, though
+some point to memory that does.
+
+A field is a ``real`` (a double; flags are 0 or 1), a ``whole`` (signed), ``bits`` (unsigned), the address of
+``reals`` or ``wholes``, or a ``function`` of `gillespie.kernel.source`. A table ``x_at`` has offsets: the entries
+of item k are those from ``x_at[k]`` up to ``x_at[k + 1]``. Below, "the kernel" is generated code, and other
+writers are modules of `gillespie.loops` unless they say otherwise.
 """
 
 from enum import IntEnum
@@ -11,41 +17,158 @@ LANES = 8
 
 
 def _fields(**kinds: str) -> dict[str, tuple[int, str]]:
-    named = [(name, kind) for kind, names in kinds.items() for name in names.split()]
-    return {name: (offset, kind) for offset, (name, kind) in enumerate(named)}
+    """The offset and the kind of each field."""
+    return {name: (offset, kind) for offset, (name, kind) in enumerate(kinds.items())}
 
 
 LANE = _fields(
-    bits="s0 s1 s2 s3",
-    real="""
-        live t probe end shift horizon stop next_output events budget extinction
-        cell_end width doubtful suspect wait pick alert sure total least_rate leap
-    """,
-    whole="item output entry last_entry hits slivers",
+    # Seeded by `draws`, and advanced by it and by the kernel.
+    s0="bits",  # the first word of the run's random stream
+    s1="bits",  # the second
+    s2="bits",  # the third
+    s3="bits",  # the fourth
+    # Written by `life` alone.
+    live="real",  # whether the lane holds a run
+    item="whole",  # which of the job's items that is
+    shift="real",  # what is added to the job's output times, for this run
+    end="real",  # its last output time
+    output="whole",  # the number of the next output to write
+    next_output="real",  # its time, or infinity
+    entry="whole",  # the next entry of the schedule
+    last_entry="whole",  # one past this run's last entry
+    extinction="real",  # when nobody was infected for the first time, or NaN
+    # Started by `life`, and moved on by whichever loop runs the lane.
+    t="real",  # the run's time; the kernel advances it too
+    events="real",  # how many have fired; the kernel adds to it too
+    horizon="real",  # the next time at which something is due; `leap` pulls it in for the length of a leap
+    leap="real",  # the length of leap to try next, by `leap`
+    # Written by `state`.
+    probe="real",  # the time at which the kernel reads the clock and the forcings
+    budget="real",  # the count of events at which the kernel must stop; 0 after a burst or an intervention
+    # Written by `cells`.
+    cell_end="real",  # until when the bounds of the rates hold
+    stop="real",  # the earlier of that and the next output; `thinning` renews it after an output
+    width="real",  # the width to try for the next cell
+    slivers="whole",  # how many cells in a row were as narrow as can be
+    hits="whole",  # proposals that fell between the bounds in this cell; `thinning` counts them
+    doubtful="real",  # whether the cell's bounds leave room for a rate that is negative or not finite
+    sure="real",  # the sum of the lower bounds; `sparse` sets it from its tree
+    total="real",  # the sum of the upper bounds; likewise
+    least_rate="real",  # the least lower bound, or 0
+    # Written by the kernel, for `thinning` to finish a proposal with.
+    suspect="real",  # whether a coefficient of a bound is negative, so that each proposal needs care
+    wait="real",  # the proposal's exponential draw
+    pick="real",  # its uniform draw
+    alert="real",  # whether a watched condition has turned, in which case the draws are not used
 )
 STATE = len(LANE)
 """The row of the first compartment."""
 
 JOB = _fields(
-    function="propose_all propose_one bound limits value parts rates control",
-    real="largest_change doubt_width waste tolerance fixed_step",
-    whole="""
-        size compartments events infected_count triggers tables timed sparse constant_count part_count
-        constants_row low_row high_row forcing_row seen_row least_row most_row part_row exact_row
-        first_burst first_action first_watch first_alarm alarms importers
-        items lanes block constants_step outputs kept_count window_from window_to stop_at_extinction
-        resumed leaves stretch
-    """,
-    reals="""
-        memory limit pending tree work change_by knots pieces periods
-        constants initial shifts times entry_time entry_value values statistics fault
-    """,
-    wholes="""
-        infected infected_slot change_at change_row burst_at burst_row burst_binomial inverts
-        action_at action_source action_target trigger_of at_start alarm_row table_at table_cuts
-        dependent_at dependents watched
-        key case stream calendar entry_at entry_slot kept shared tally
-    """,
+    # Generated functions, set by `engine.run`. Each takes a lane, a number `which`, and an address `out`.
+    propose_all="function",  # fires events in all lanes until one needs care, and returns those lanes as bits
+    propose_one="function",  # the same for one lane
+    bound="function",  # bounds the parts that depend on time alone, over the cell in the low and high rows
+    limits="function",  # writes each rate's lower and upper bound; in a sparse job, those of event `which`
+    value="function",  # returns entry `which` of `Program.values`; the rates come first
+    parts="function",  # for leaping: writes the parts that depend on time alone
+    rates="function",  # for leaping: writes the rates, with those parts at their means
+    control="function",  # for leaping: the rates, then whether each must fire exactly, then the longest leap
+    # The model, set by `Program.fields`.
+    size="whole",  # entries of the state: compartments, parameters that are set, gates, counted events
+    compartments="whole",  # how many of those are compartments
+    events="whole",  # the number of events
+    timed="whole",  # whether any rate depends on time
+    sparse="whole",  # whether rates are bounded one at a time
+    waste="real",  # how many proposals of a cell should fall between the bounds
+    constant_count="whole",  # the number of subexpressions that read parameters alone
+    part_count="whole",  # the number of those that depend on time alone
+    infected_count="whole",  # the number of infected compartments
+    infected="wholes",  # their entries
+    infected_slot="wholes",  # for each entry, its place in that list, or -1
+    importers="whole",  # whether the infection might come back once it is extinct
+    change_at="wholes",  # offsets of each event's fixed changes
+    change_row="wholes",  # the entry that a change is to
+    change_by="reals",  # its amount
+    largest_change="real",  # the most that one event of the vector loop can add to a count
+    burst_at="wholes",  # offsets of each event's bursts
+    burst_row="wholes",  # the entry that a burst adds to
+    burst_binomial="wholes",  # whether it is binomial, and not Poisson
+    inverts="wholes",  # for each event, whether the vector loop draws its burst
+    action_at="wholes",  # offsets of each intervention's actions
+    action_source="wholes",  # the entry that an action moves from, or -1 if it sets a value
+    action_target="wholes",  # the entry that it sets or moves to, or -1 if it removes
+    triggers="whole",  # the number of interventions that wait for a condition
+    trigger_of="wholes",  # which interventions those are
+    at_start="wholes",  # for each, whether it fires if its condition holds from the start
+    alarms="whole",  # the number of gates that open at a time that interventions set
+    alarm_row="wholes",  # their entries
+    tables="whole",  # the number of forcings
+    table_at="wholes",  # offsets of each one's knots and pieces
+    table_cuts="wholes",  # whether a rate reads it, so that cells must end at its knots
+    knots="reals",  # the times at which pieces start
+    pieces="reals",  # six numbers a piece: four coefficients, then its lowest and highest value
+    periods="reals",  # each forcing's period, or 0
+    # For sparse jobs, also by `Program.fields`.
+    dependent_at="wholes",  # offsets of each event's dependents
+    dependents="wholes",  # the events whose rates read what it changes
+    watched="wholes",  # for each event, whether it changes what a condition reads
+    leaves="whole",  # the number of leaves of the tree, a power of two
+    # Where each kind starts among `Program.values`, also by `Program.fields`.
+    first_burst="whole",  # the size and the chance of each burst
+    first_action="whole",  # the value or the fraction of each action
+    first_watch="whole",  # the watched conditions
+    first_alarm="whole",  # the time of each alarm
+    # The first of some rows of a lane, also by `Program.fields`; and who writes those rows.
+    constants_row="whole",  # the run's constants, by `life`
+    low_row="whole",  # the cell's start and each forcing's lowest value in it, by `cells`
+    high_row="whole",  # its end and their highest values, by `cells`
+    forcing_row="whole",  # each forcing at the probe time, by `state`
+    seen_row="whole",  # the last value of each watched condition, by `life`
+    least_row="whole",  # each infected compartment's lowest count, by `life`, `state`, `leap` and the kernel
+    most_row="whole",  # its highest count, likewise; these rows follow the lowest at once
+    part_row="whole",  # the mean of each part over the leap, by `leap`
+    exact_row="whole",  # whether each event fires exactly in the leap, by `leap`
+    # The runs, set by `engine`. An item is a run; a case is a set of parameters, initial counts and shift.
+    items="whole",  # the number of runs
+    lanes="whole",  # how many lanes this thread fills
+    block="whole",  # how many items a thread claims at once
+    key="wholes",  # the four words that the seed gives
+    stream="wholes",  # each item's run number, which picks its random stream
+    case="wholes",  # each item's case
+    constants="reals",  # the constants, by case
+    constants_step="whole",  # their number, or 0 if all cases share them
+    initial="reals",  # the initial state, by case
+    shifts="reals",  # each case's shift in time
+    calendar="wholes",  # which schedule each case follows
+    entry_at="wholes",  # offsets of each schedule's entries
+    entry_time="reals",  # when an entry is due
+    entry_slot="wholes",  # the entry of the state that it sets, or `INTERVENTION` or `EDGE`
+    entry_value="reals",  # the value that it sets, or the number of the intervention
+    outputs="whole",  # the number of output times
+    times="reals",  # those times
+    kept_count="whole",  # how many entries are written at each
+    kept="wholes",  # which
+    window_from="whole",  # the output at which the extremes start afresh, or -1
+    window_to="whole",  # the output at which they are kept
+    stop_at_extinction="whole",  # whether a run ends when nobody is infected
+    resumed="whole",  # whether what is due at the start has been done already
+    doubt_width="real",  # how narrow a cell must be before a negative lower bound is let pass
+    tolerance="real",  # the accuracy of leaping
+    fixed_step="real",  # the length of a leap, or 0 to choose it
+    stretch="whole",  # the length of each of the eight parts of `work`
+    # Memory that `engine` allots, and all threads write.
+    values="reals",  # the outputs over (kept entry, item, output), by `life`
+    statistics="reals",  # over (statistic, item), by `life`
+    shared="wholes",  # `CANCEL`, by `engine` and `state`, and `NEXT_ITEM`, by `life`
+    # Memory that `engine` allots to each thread.
+    memory="reals",  # the lanes
+    limit="reals",  # two bounds an event, by the kernel; `cells` cuts them off at zero
+    pending="reals",  # bursts or actions that are worked out but not applied, by `state` and `life`
+    tree="reals",  # sums of the upper bounds, by `sparse`
+    work="reals",  # scratch space of `leap`
+    fault="reals",  # the first fault, by `state`
+    tally="wholes",  # runs finished, and the block of items in hand, by `life`
 )
 
 # Words of ``job.shared``, which all threads see, and of ``job.tally``, which is a thread's own.
