@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +31,28 @@ if TYPE_CHECKING:
 
 METHODS = ("exact", "tau")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The keywords of `simulate`, as they were given."""
+
+    method: str = "exact"
+    tolerance: float | None = None
+    step: float | None = None
+    parameters: Any = None
+    first_run: int = 0
+    stop_at_extinction: bool = False
+    stop_when: str | None = None
+    keep: Sequence[str] | None = None
+    count: Sequence[str] = ()
+    summary: bool = False
+    quantiles: Sequence[float] | None = None
+    extremes_between: tuple[float, float] | None = None
+    threads: int | None = None
+    executor: Any = None
+    out: str | os.PathLike[str] | None = None
+    progress: bool | None = None
 
 
 def simulate(
@@ -103,8 +125,25 @@ def simulate(
     >>> bool(((runs["S"] + runs["I"]) == 150).all())
     True
     """
-    options = dict(locals())
-    return _ensemble(options, {})
+    options = _Options(
+        method=method,
+        tolerance=tolerance,
+        step=step,
+        parameters=parameters,
+        first_run=first_run,
+        stop_at_extinction=stop_at_extinction,
+        stop_when=stop_when,
+        keep=keep,
+        count=count,
+        summary=summary,
+        quantiles=quantiles,
+        extremes_between=extremes_between,
+        threads=threads,
+        executor=executor,
+        out=out,
+        progress=progress,
+    )
+    return _ensemble(model, times, runs, seed, options, {})
 
 
 def sweep(
@@ -125,14 +164,12 @@ def sweep(
     ('N', 'start', 'run', 'time')
     """
     require_model(model)
-    defaults = {name: value for name, value in (simulate.__kwdefaults__ or {}).items() if name != "parameters"}
-    check.table(options, "sweep", defaults)
+    check.table(options, "sweep", [entry.name for entry in fields(_Options) if entry.name != "parameters"])
     axes = _columns(model, check.table(grid, "grid"), "grid")
     for name, axis in zip(grid, axes.values(), strict=True):
         if len(np.unique(axis)) < len(axis):
             raise ModelError(f"grid.{name}: a value is listed twice")
-    given = {"model": model, "times": times, "runs": runs, "seed": seed, "parameters": None}
-    return _ensemble(defaults | options | given, axes)
+    return _ensemble(model, times, runs, seed, _Options(**options), axes)
 
 
 def kernel_source(model: Model, method: str = "exact") -> str:
@@ -171,21 +208,20 @@ def leap_options(method: str, tolerance: float | None, step: float | None) -> di
     }
 
 
-def _plan(o: dict[str, Any], grid: dict[str, Array], seed: int) -> Plan:
-    model: Model = o["model"]
-    if START in grid and o["times"] is not None:
-        times = check.increasing(o["times"], "times")
+def _plan(model: Model, times: Any, runs: int | None, seed: int, o: _Options, grid: dict[str, Array]) -> Plan:
+    if START in grid and times is not None:
+        times = check.increasing(times, "times")
     else:
-        times = output_times(model, o["times"])
+        times = output_times(model, times)
     origin = times[0] if START in grid else 0.0
-    per_run = {} if o["parameters"] is None else _columns(model, o["parameters"], "parameters")
+    per_run = {} if o.parameters is None else _columns(model, o.parameters, "parameters")
     lengths = {len(column) for column in per_run.values()}
-    runs = max(lengths, default=1) if o["runs"] is None else check.whole(o["runs"], "runs", 1)
+    runs = max(lengths, default=1) if runs is None else check.whole(runs, "runs", 1)
     if lengths - {runs}:
         raise ModelError(f"parameters: each column needs one value for each of the {runs} runs, got {sorted(lengths)}")
-    if check.whole(o["first_run"], "first_run") + runs >= 2**63:
+    if check.whole(o.first_run, "first_run") + runs >= 2**63:
         raise ModelError("first_run: the numbers of the runs must stay below 2^63")
-    if check.flag(o["stop_at_extinction"], "stop_at_extinction"):
+    if check.flag(o.stop_at_extinction, "stop_at_extinction"):
         require_infected(model, "stop_at_extinction")
     available = [*model.core.system.index, *model.outputs]
     return Plan(
@@ -193,15 +229,15 @@ def _plan(o: dict[str, Any], grid: dict[str, Array], seed: int) -> Plan:
         times - origin,
         runs,
         seed,
-        keep=tuple(available if o["keep"] is None else check.names(o["keep"], "keep", available, "compartment")),
-        first_run=int(o["first_run"]),
+        keep=tuple(available if o.keep is None else check.names(o.keep, "keep", available, "compartment")),
+        first_run=int(o.first_run),
         per_run=per_run,
-        count=tuple(check.names(o["count"], "count", model.events, "event")),
-        stop_at_extinction=bool(o["stop_at_extinction"]),
-        stop_when=None if o["stop_when"] is None else check.text(o["stop_when"], "stop_when"),
-        extremes_between=_window(o["extremes_between"], times, origin),
-        quantiles=_quantiles(o["summary"], o["quantiles"]),
-        **leap_options(o["method"], o["tolerance"], o["step"]),
+        count=tuple(check.names(o.count, "count", model.events, "event")),
+        stop_at_extinction=bool(o.stop_at_extinction),
+        stop_when=None if o.stop_when is None else check.text(o.stop_when, "stop_when"),
+        extremes_between=_window(o.extremes_between, times, origin),
+        quantiles=_quantiles(o.summary, o.quantiles),
+        **leap_options(o.method, o.tolerance, o.step),
     )
 
 
@@ -224,13 +260,15 @@ def _quantiles(summary: Any, given: Any) -> tuple[float, ...] | None:
     return tuple(check.proportion(level, "quantiles") for level in check.increasing(np.atleast_1d(given), "quantiles"))
 
 
-def _ensemble(options: dict[str, Any], grid: dict[str, Array]) -> xr.Dataset:
-    require_model(options["model"])
-    out = None if options["out"] is None else result_path(options["out"])
+def _ensemble(
+    model: Model, times: Any, runs: int | None, seed: int | None, options: _Options, grid: dict[str, Array]
+) -> xr.Dataset:
+    require_model(model)
+    out = None if options.out is None else result_path(options.out)
     checkpoint = Checkpoint(out) if out else None
-    seed = checkpoint.seed if checkpoint and options["seed"] is None else options["seed"]
-    threads = None if options["threads"] is None else check.whole(options["threads"], "threads", 1)
-    plan = _plan(options, grid, choose_seed(seed))
+    seed = checkpoint.seed if checkpoint and seed is None else seed
+    threads = None if options.threads is None else check.whole(options.threads, "threads", 1)
+    plan = _plan(model, times, runs, choose_seed(seed), options, grid)
     require_room(plan, math.prod(map(len, grid.values())))
     mesh = np.meshgrid(*grid.values(), indexing="ij")
     plan = replace(plan, cells={name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
@@ -238,8 +276,8 @@ def _ensemble(options: dict[str, Any], grid: dict[str, Array]) -> xr.Dataset:
     warn_of_true_conditions(system, parameters, initial)
     if plan.stop_at_extinction and system.importers:
         warn(f"runs stop at the first extinction, though {system.importers[0]} could bring the infection back")
-    with progress_bar("Simulating", plan.runs * plan.cell_count, options["progress"]) as report:
-        values, statistics = gather(plan, threads, options["executor"], checkpoint, report)
+    with progress_bar("Simulating", plan.runs * plan.cell_count, options.progress) as report:
+        values, statistics = gather(plan, threads, options.executor, checkpoint, report)
     result = to_dataset(plan, grid, values, statistics)
     if out and checkpoint:
         save_result(result, out)

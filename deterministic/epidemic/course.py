@@ -36,6 +36,16 @@ class Peak(NamedTuple):
     height: float
 
 
+class _Watch(NamedTuple):
+    """When to ask whether an epidemic is over."""
+
+    span: float
+    """The time between two looks: a period, or else the first of spans that double."""
+    periodic: bool
+    earliest: float
+    """The time before which nothing is over, since something is still to happen."""
+
+
 def final_size(
     model: Model, start: float | None = None, compartment: str = "R", *, until: float | None = None
 ) -> float:
@@ -94,13 +104,13 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
             raise ModelError(f"until: must be after the start, {start:g}, got {until:g}")
         yield from flow.until(until)
         return
-    window, earliest = _window(model, start, flow.state)
+    watch = _watch(model, start, flow.state)
     infected, watched = system.infected, sorted({*graph.reads(system.rates, "state")} - {*system.infected})
     first = flow.state
-    for _ in range(60 if not window[1] else 100 if _replenished(model) else 5000):
+    for _ in range(60 if not watch.periodic else 100 if _replenished(model) else 5000):
         before, lifts = flow.state, flow.lifts
-        yield from flow.until(flow.time + (window[0] if window[1] else max(window[0], flow.time - start)))
-        if flow.time < earliest:
+        yield from flow.until(flow.time + (watch.span if watch.periodic else max(watch.span, flow.time - start)))
+        if flow.time < watch.earliest:
             continue
         after = flow.state
         with np.errstate(all="ignore"):
@@ -114,7 +124,7 @@ def course(model: Model, start: float, until: float | None = None) -> Iterator[S
         elif (
             abs(ratio - 1) < 1e-9
             and np.allclose(after[watched], before[watched], 1e-9, 0)
-            and flow.time > start + 99 * window[0]
+            and flow.time > start + 99 * watch.span
         ):
             break
     raise ModelError(
@@ -130,8 +140,7 @@ def _replenished(model: Model) -> bool:
     return not used or bool(used & gains or system.importers)
 
 
-def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool], float]:
-    """The span between checks and whether it is fixed, then the time before which nothing is over."""
+def _watch(model: Model, start: float, state: Array) -> _Watch:
     system, inputs = model.core.system, {"parameter": model.core.parameters}
     earliest, period = start, model.period if system.timed else None
     for entry in system.interventions:
@@ -148,7 +157,7 @@ def _window(model: Model, start: float, state: Array) -> tuple[tuple[float, bool
         warn(f"the rates are not periodic, so a wave that starts long after t = {earliest:g} could be missed")
     rates = np.abs(function(system, model.core.parameters, system.rates)(start, state.tolist()))
     turnover = (state[system.infected].sum() or 1) / (rates.max(initial=0) or 1)
-    return (period or turnover, period is not None), earliest
+    return _Watch(period or turnover, period is not None, earliest)
 
 
 def final_size_sensitivity(model: Model, parameter: str, start: float | None = None, compartment: str = "R") -> float:
