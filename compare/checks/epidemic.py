@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from compare.checks.evidence import Evidence
+from compare.checks import allowances as allow
+from compare.checks.evidence import SMALLEST_OUTBREAK, Evidence
 from compare.checks.extinction import LINEAR
 from compare.checks.moments import MORE_RUNS
 from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
@@ -30,11 +31,16 @@ def peak(e: Evidence) -> Check:
         raise NotApplicable("no run lasts until the ODE's highest wave")
     top, *heights = median_interval(totals.max(axis=1), e.alpha / 2)
     day, *days = median_interval(e.times[window][totals.argmax(axis=1)], e.alpha / 2)
-    # The highest point of a noisy path is above the smooth one by about the square root of the count.
     by_height = verdict(
-        height, (heights[0], heights[1]), 0.02 * height + 2 * math.sqrt(height), 0.1 * height, len(totals)
+        height,
+        (heights[0], heights[1]),
+        allow.PEAK_HEIGHT * height + allow.PEAK_NOISE * math.sqrt(height),
+        allow.WIDEST_PEAK_HEIGHT * height,
+        len(totals),
     )
-    by_date = verdict(time, (days[0], days[1]), 0.1 * (last - first), 0.25 * (last - first), len(totals))
+    by_date = verdict(
+        time, (days[0], days[1]), allow.PEAK_DATE * (last - first), allow.WIDEST_PEAK_DATE * (last - first), len(totals)
+    )
     result = next(v for v in (DIFFERS, INCONCLUSIVE, AGREES) if v in (by_height, by_date))
     dates = f"the median run peaks at {date(e.model, day)} and the ODE at {date(e.model, time)}"
     wrong = " and ".join(name for name, v in (("height", by_height), ("date", by_date)) if v == DIFFERS)
@@ -75,14 +81,18 @@ def threshold(e: Evidence) -> Check:
     (theory, end), bounds = (outcome(e.theory.model, start, sink), final_size_bounds(e.theory.model, start, sink))
     runs = simulate(model, [start, start + 2 * (end - start)], keep=[sink], **e.options)
     took_off = sum(runs[our_name(model, f"{name}_max")].values for name in model.infected) >= e.take_off
-    if e.theory.peak[1] < 20:  # no outbreak to tell from the rest
+    if e.theory.peak[1] < SMALLEST_OUTBREAK:  # no outbreak to tell from the rest
         took_off = np.ones(e.runs, dtype=bool)
     sizes = np.diff(runs[sink].values, axis=1)[took_off, 0]
     if not len(sizes):
         raise NotApplicable("no run took off")
     estimate, *interval = mean_interval(sizes, e.alpha, 1.0)
     result = verdict(
-        theory, (interval[0], interval[1]), 0.01 * theory + math.sqrt(theory), 0.05 * theory + 1, len(sizes)
+        theory,
+        (interval[0], interval[1]),
+        allow.FINAL_SIZE * theory + math.sqrt(theory),
+        allow.WIDEST_FINAL_SIZE * theory + 1,
+        len(sizes),
     )
     broken = int((sizes < bounds.lower).sum())
     opening = {

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from compare.checks import allowances as allow
 from compare.checks.theory import Theory
 from compare.checks.verdicts import NotApplicable
 from compare.wording import label
@@ -21,6 +22,10 @@ from gillespie.simulate import simulate
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+SMALLEST_OUTBREAK = 20
+"""A peak of fewer infected cannot be told from a chain that flares up by chance."""
 
 
 class Evidence:
@@ -107,15 +112,19 @@ class Evidence:
     def mean_allowance(self, rows: list[int]) -> Array:
         """How far the mean may be from the ODE without that being news: twice its bias of order 1/N, up to 10%."""
         ode = self.states[rows].sum(axis=0)
-        bias = 0.01 * ode if isinstance(self._noise, Exception) else np.abs(self._noise[1][rows].sum(axis=0))
+        bias = (
+            allow.UNKNOWN_BIAS * ode if isinstance(self._noise, Exception) else np.abs(self._noise[1][rows].sum(axis=0))
+        )
         # Where the leading term passes through zero, the next ones remain.
         if not self.theory.is_linear:
-            bias = np.maximum(bias, ode * np.maximum.accumulate(np.minimum(bias / np.maximum(ode, 1), 0.05)) ** 2 * 10)
-        return np.minimum(2 * bias, 0.1 * ode) + (1e-6 + self.leaping_error) * ode
+            largest = np.maximum.accumulate(np.minimum(bias / np.maximum(ode, 1), allow.LARGEST_EXPANDED_BIAS))
+            bias = np.maximum(bias, ode * largest**2 * allow.NEXT_ORDER)
+        finite = np.minimum(allow.BIAS_MULTIPLE * bias, allow.MOST_MEAN * ode)
+        return finite + (allow.SOLVER_ERROR + self.leaping_error) * ode
 
     @property
     def leaping_error(self) -> float:
-        return 4 * self.ensemble.attrs.get("tolerance", 0.0) ** 2
+        return allow.LEAPING_ERROR * self.ensemble.attrs.get("tolerance", 0.0) ** 2
 
     @cached_property
     def take_off(self) -> float:

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from compare.checks.evidence import Evidence
+from compare.checks import allowances as allow
+from compare.checks.evidence import SMALLEST_OUTBREAK, Evidence
 from compare.checks.moments import MORE_RUNS
 from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
 from compare.intervals import median_interval, share_interval
@@ -19,15 +20,15 @@ def establishment(e: Evidence) -> Check:
     first, theory, height = e.total[0, 0], 1 - e.failure, e.theory.peak[1]
     if first == 0:
         raise NotApplicable("nobody is infected at the start")
-    if height < max(20, 2 * first) or e.take_off <= first:
+    if height < max(SMALLEST_OUTBREAK, 2 * first) or e.take_off <= first:
         raise NotApplicable("the ODE does not rise far above the initial infected, so there is no take-off to count")
     taken, pending = int(e.took_off.sum()), int((~e.took_off & (e.total[:, -1] > 0)).sum())
     # A run that is still small at the end could go either way.
     interval = share_interval(taken, e.runs, e.alpha)[0], share_interval(taken + pending, e.runs, e.alpha)[1]
     if e.theory.is_linear and e.theory.trough:
         raise NotApplicable("the rates are linear and seasonal, so a line that has grown may still die out")
-    allowance = 2 / height + (e.failure ** (e.take_off / first) if theory > 0 else 0)
-    result = verdict(theory, interval, allowance, 0.1, e.runs)
+    allowance = allow.DEPLETION / height + (e.failure ** (e.take_off / first) if theory > 0 else 0)
+    result = verdict(theory, interval, allowance, allow.WIDEST_CHANCE, e.runs)
     opening = f"{percent(taken / e.runs)} of introductions take off"
     sentence = {
         AGREES: f"{opening}, as the branching process says; the ODE always does.",
@@ -72,11 +73,12 @@ def fade_out(e: Evidence) -> Check:
         lasting = survival_along(theory.model, theory.path, np.array([since, theory.end]), 1e-7)[:, 0]
         branching = float(all_die(lasting, theory.path.at(since)[theory.infected]))
     # An ODE that sinks for good is at one with extinction, and then only its timing is in question.
-    ending = theory.total[-1] < min(20, 0.01 * theory.peak[1]) and not theory.dips()
+    ending = theory.total[-1] < min(SMALLEST_OUTBREAK, 0.01 * theory.peak[1]) and not theory.dips()
     by_branching = branching is not None and (linear or (ending and theory.trough is None))
     expected = branching if by_branching and branching is not None else float(ending and theory.total[-1] < 1)
     interval = share_interval(gone, runs, e.alpha)
-    result = verdict(expected, interval, 1e-6 if linear else 0.01 + 0.4 * expected * (1 - expected), 0.1, runs)
+    allowance = allow.SOLVER_ERROR if linear else allow.FADE_OUT + allow.FADE_OUT_TIMING * expected * (1 - expected)
+    result = verdict(expected, interval, allowance, allow.WIDEST_CHANCE, runs)
     opening = (
         f"{percent(gone / runs)} of the {runs:,} {'runs' if linear else 'runs that took off'} have died out by the end"
     )
@@ -114,7 +116,7 @@ def trough(e: Evidence) -> Check:
     fewest = e.statistic(f"{name}_min")[among]
     median, *ends = median_interval(fewest, e.alpha)
     interval = max(ends[0], 0), ends[1]
-    result = verdict(low.depth, interval, 0.1 * low.depth, 0.2 * low.depth, len(fewest))
+    result = verdict(low.depth, interval, allow.TROUGH * low.depth, allow.WIDEST_TROUGH * low.depth, len(fewest))
     quantiles = np.quantile(fewest, [0.05, 0.5, 0.95])
     reach = f"nine runs in ten bottom out between {number(quantiles[0])} and {number(quantiles[2])}"
     reach += f", and {percent(np.mean(fewest == 0))} reach zero" if (fewest == 0).any() else ""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.checks import allowances as allow
 from compare.checks.evidence import Evidence
 from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
 from compare.intervals import mean_interval
@@ -66,7 +67,7 @@ def mean(e: Evidence) -> Check:
         alpha = e.alpha / max(len(places), 1) / len(e.tracked)
         estimates = mean_interval(values[:, places], alpha, _least_variance(e, rows)[places])
         curves.append(Curve(name, places, np.maximum(ode[places], 1e-300), e.mean_allowance(rows)[places], *estimates))
-    curve, k, result = _decide(curves, 0.15, e.runs)
+    curve, k, result = _decide(curves, allow.WIDEST_MEAN, e.runs)
     place, ode, estimate = curve.places[k], curve.theory[k], curve.estimate[k]
     details = {"time": e.times[place], "times_compared": len(curve.places)}
     sentence = {
@@ -76,7 +77,7 @@ def mean(e: Evidence) -> Check:
     }[result]
     if e.model.infected and (alive := e.total[:, place] > 0).any():
         surviving, *interval = mean_interval(e.total[alive, place], e.alpha / len(curve.places))
-        own = verdict(ode, tuple(interval), curve.allowance[k], 0.15 * ode, int(alive.sum()))
+        own = verdict(ode, tuple(interval), curve.allowance[k], allow.WIDEST_MEAN * ode, int(alive.sum()))
         details |= {
             "extinct": 1 - alive.mean(),
             "surviving": {"estimate": surviving, "interval": interval, "verdict": own},
@@ -105,13 +106,13 @@ def spread(e: Evidence) -> Check:
         theory, alpha = variance[places], e.alpha / max(len(places), 1) / len(e.tracked)
         # The error of the approximation is of order 1/N too, which the square of the relative spread measures.
         relative = np.maximum.accumulate(variance / np.maximum(ode, 5) ** 2)[places]
-        allowance = theory * (
-            1e-4 + 5 * e.leaping_error + (0 if e.theory.is_linear else np.minimum(0.3, 0.02 + 6 * relative))
-        )
+        nonlinear = np.minimum(allow.MOST_VARIANCE, allow.LEAST_VARIANCE + allow.VARIANCE_PER_SPREAD * relative)
+        numerical = allow.VARIANCE_SOLVER_ERROR + allow.LEAPING_VARIANCE_ERROR * e.leaping_error
+        allowance = theory * (numerical + (0 if e.theory.is_linear else nonlinear))
         # The fourth moment is set by rare runs; that of a gamma law with the same mean and variance is its floor.
         least = theory**2 * (2 + 6 * e.theory.is_linear * theory / ode[places] ** 2)
         curves.append(Curve(name, places, theory, allowance, *mean_interval(squares, alpha, least)))
-    curve, k, result = _decide(curves, 0.35, e.runs)
+    curve, k, result = _decide(curves, allow.WIDEST_VARIANCE, e.runs)
     sentence = {
         AGREES: f"The runs scatter as the linear-noise approximation says at all {len(curve.places)} times compared.",
         DIFFERS: (
@@ -135,7 +136,7 @@ def growth(e: Evidence) -> Check:
     place, span = int(np.searchsorted(e.times, time)), time - e.times[0]
     estimate, low, high = mean_interval(e.total[:, place], e.alpha, _least_variance(e, rows)[place])
     allowance = abs(linear - e.states[rows, place].sum()) + e.mean_allowance(rows)[place]
-    result = verdict(linear, (low, high), allowance, 0.25 * linear, e.runs)
+    result = verdict(linear, (low, high), allowance, allow.WIDEST_GROWTH * linear, e.runs)
     theory, estimate, low, high = (
         math.log(x / e.theory.total[0]) / span if x > 0 else -math.inf for x in (linear, estimate, low, high)
     )
