@@ -18,6 +18,7 @@ from compartments.errors import ModelError, SimulationError
 from compartments.model import Model
 from compartments.results import our_name
 from deterministic.invasion.branching import extinction_probability
+from deterministic.invasion.reproduction import reproduction_numbers
 from gillespie.simulate import simulate
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ class Evidence:
     def __init__(self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]) -> None:
         self.model, self.alpha, self.options, self.runs = model, alpha, options, options["runs"]
         self.theory = theory = Theory(assumed, times[0], times[-1])
+        self.reasons: dict[str, str] = {}
+        """Why any of the reproduction numbers is missing."""
+        self.numbers = reproduction_numbers(assumed, self.reasons)
         self.observed = {
             name: entry
             for name, entry in model.observed.items()

@@ -11,7 +11,6 @@ from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApp
 from compare.intervals import mean_interval
 from compare.wording import date, number, percent
 from compartments.arguments import Array
-from deterministic.invasion.reproduction import growth_rate
 
 MORE_RUNS = "there are too few runs to tell"
 _MOST_TIMES = 60
@@ -140,7 +139,8 @@ def growth(e: Evidence) -> Check:
     theory, estimate, low, high = (
         math.log(x / e.theory.total[0]) / span if x > 0 else -math.inf for x in (linear, estimate, low, high)
     )
-    floquet = growth_rate(e.theory.model)
+    if (floquet := e.numbers.growth_rate) is None:
+        raise NotApplicable("the model has no growth rate")
     opening = {
         AGREES: "While few are infected, their mean grows as the linearised system does",
         DIFFERS: "Even while few are infected, their mean does not grow as the linearised system does",

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,16 @@ from compartments.arguments import Array
 from compartments.errors import ModelError
 from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
+from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.results import with_whole_counts
 from deterministic.distributions.noise import moments
 from deterministic.invasion.linearisation import Linearisation
 from deterministic.ode.flow import Flow, initial_state
-from deterministic.ode.solve import ode_path
+from deterministic.ode.solve import ode_path, path_dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_FOR_NOISE = 60
 
@@ -99,6 +104,17 @@ class Theory:
         gaps = [(a, b) for a, b in zip(above, above[1:], strict=False) if b > a + 1]
         lows = [a + int(self.total[a:b].argmin()) for a, b in gaps]
         return [(float(self.times[k]), float(self.total[k])) for k in lows if 0 < self.total[k] < 0.999]
+
+    def dataset(self, times: Array, events: Sequence[str]) -> xr.Dataset:
+        """The ODE as `solve` returns it, with the flow of those ``events`` that the model has."""
+        core, counted = self.model.core, [name for name in events if name in self.model.events]
+        rates = [core.system.rates[list(self.model.events).index(name)] for name in counted]
+
+        def flows(points: Array, states: Array) -> Array:
+            return stacked(rates, core.system.inputs(core.parameters, points, states), len(points))
+
+        totals = self.path.integrals(flows, times) if counted else np.empty((0, len(times)))
+        return path_dataset(self.model, times, np.vstack([self.path(times), totals]), counted, method="ode")
 
     def noise(self, times: Array) -> tuple[Array, Array]:
         """The covariance over (time, entry, entry), and the mean's bias of order 1/N over (entry, time)."""

@@ -24,8 +24,6 @@ from compartments.errors import ModelError, ModelWarning
 from compartments.model import Model
 from compartments.results import output_times, require_model
 from compartments.storage.atomic import replacing, write_text
-from deterministic.invasion.reproduction import reproduction_numbers
-from deterministic.ode.solve import solve
 from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
@@ -125,15 +123,14 @@ def compare(
                 checks.append(make(evidence))
             except (NotApplicable, ModelError) as reason:
                 skipped[name] = str(reason)
-        numbers = reproduction_numbers(assumed, skipped)
-        counted = [name for name in evidence.counted if name in assumed.events]
-        ode = solve(evidence.theory.model, evidence.times, count=counted, rtol=1e-8)
+    skipped |= {name: reason for name, reason in evidence.reasons.items() if reason not in skipped.values()}
+    ode = evidence.theory.dataset(evidence.times, evidence.counted)
     cautions = _dip_warnings(evidence) + list(
         dict.fromkeys(str(w.message) for w in caught if w.category is ModelWarning)
     )
     settings |= {"times": times.tolist(), "false_alarm": false_alarm, "interval_level": 1 - alpha}
     settings |= {"theory": theory.to_toml()} if theory else {}
-    return Report(model, *numbers, checks, skipped, cautions, settings, evidence.ensemble, ode)
+    return Report(model, *evidence.numbers, checks, skipped, cautions, settings, evidence.ensemble, ode)
 
 
 def _dip_warnings(evidence: Evidence) -> list[str]:

@@ -6,7 +6,7 @@ Near the disease-free state ``dJ/dt = (A(t) - B(t)) J``, with new infections in 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -95,9 +95,13 @@ def growth_rate(model: Model) -> float:
     return Linearisation(model, "the growth rate").periodic().growth_rate()
 
 
-def reproduction_numbers(
-    model: Model, reasons: dict[str, str]
-) -> tuple[float | None, dict[str, float | None], float | None]:
+class Numbers(NamedTuple):
+    r0: float | None
+    types: dict[str, float | None]
+    growth_rate: float | None
+
+
+def reproduction_numbers(model: Model, reasons: dict[str, str]) -> Numbers:
     """R0, the type numbers of the compartments that new infections enter, and the growth rate.
 
     Any may be None, and ``reasons`` then says why.
@@ -116,7 +120,7 @@ def reproduction_numbers(
         entered = sorted({i for which, i, _ in terms(model.core.system, True).entries if which == 0})
         names = [model.infected[i] for i in entered] if len(entered) <= _MOST_TYPES else []
         types = {name: attempt(f"type number of {name}", type_reproduction_number, [name]) for name in names}
-    return basic, types, attempt("growth rate", growth_rate) if model.infected else None
+    return Numbers(basic, types, attempt("growth rate", growth_rate) if model.infected else None)
 
 
 def control_effort(type_number: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -95,6 +95,17 @@ class Path:
         """Over (entry, time), for times in any order."""
         order = np.argsort(times)
         return sample(self.steps, times[order])[:, np.argsort(order)]
+
+    def integrals(self, integrands: Callable[[Array, Array], Array], times: Array) -> Array:
+        """The running integrals, over (integrand, time), of a function of times and the states at them."""
+        cuts = np.union1d(times, np.clip(self.starts, times[0], times[-1]))
+        nodes, weights = np.polynomial.legendre.leggauss(6)  # exact for the solver's polynomials, to order 11
+        halves = np.diff(cuts)[:, None] / 2
+        points = (cuts[:-1, None] + halves * (1 + nodes)).ravel()
+        pieces = (integrands(points, self(points)).reshape(-1, *(halves * weights).shape) * halves * weights).sum(
+            axis=2
+        )
+        return np.pad(pieces.cumsum(axis=1), ((0, 0), (1, 0)))[:, np.searchsorted(cuts, times)]
 
     def extreme(
         self, rows: Sequence[int], sign: float, start: float = -np.inf, end: float = np.inf
