@@ -5,6 +5,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 _MOST_ROWS = 24
@@ -58,41 +59,6 @@ def numbers(r0: float | None, types: dict[str, float | None], growth: float | No
         say(f"Growth rate: {growth:.6g} per {time_unit or 'unit of time'}")
 
 
-def report(result: Any) -> None:
-    from compare.wording import number, percent
-
-    settings, model = result.settings, result.model
-    kind = "exact" if settings["method"] == "exact" else "leaping"
-    say(
-        f"{model.name}: {settings['runs']:,} {kind} runs from t = {settings['times'][0]:g} to"
-        f" {settings['times'][-1]:g}, seed {settings['seed']}"
-    )
-    numbers(result.r0, result.type_reproduction_numbers, result.growth_rate, model.time_unit)
-    rows = [
-        (
-            c.name,
-            c.verdict,
-            number(c.theory),
-            f"{number(c.estimate)} ({number(c.interval[0])} to {number(c.interval[1])})",
-        )
-        for c in result.checks
-    ]
-    heading, *lines = table(
-        [("check", "verdict", "theory", f"runs ({percent(settings['interval_level'])} interval)"), *rows]
-    )
-    print(f"\n{heading}")
-    for line, one in zip(lines, result.checks, strict=True):
-        print(line)
-        say(f"[{one.quantity}] {one.explanation}", indent=4)
-    say()
-    for name, reason in result.skipped.items():
-        say(f"Left out, {name}: {reason}.")
-    for line in result.warnings:
-        say(f"Warning: {line}")
-    if model.notes:
-        say(f"Notes: {model.notes}")
-
-
 def dataset(result: Any, as_data: bool, out: object) -> None:
     """A result as JSON; or as a short table of its means, thinned to a screen."""
     from compartments.loading import from_toml
@@ -135,12 +101,12 @@ def dataset(result: Any, as_data: bool, out: object) -> None:
     say(f"Wrote {out}" if out else "Give --out FILE.nc or --out FILE.csv to keep the whole result.")
 
 
-def fit(result: Any) -> None:
-    rows = [(name, value, "{:.6g} to {:.6g}".format(*result.intervals[name])) for name, value in result.values.items()]
-    print("\n".join(table([("parameter", "estimate", "95% interval (approximate)"), *rows])))
-    say(
-        f"{result.likelihood}: log-likelihood {result.log_likelihood:.6g} on {len(result.observed)} counts, dispersion"
-        f" {result.dispersion:.4g}"
-    )
-    for note in result.notes:
-        say(f"Note: {note}.")
+def deliver(data: dict[str, Any], out: Path | None, shown: bool) -> None:
+    """Print data as JSON if it is to be ``shown``, and write it as JSON to ``out``."""
+    from compare.wording import plain
+    from compartments.storage.atomic import write_text
+
+    if shown:
+        as_json(data)
+    if out:
+        write_text(out, json.dumps(plain(data), indent=1))

@@ -1,0 +1,121 @@
+"""The options that commands share, each declared once, and what they make."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import episeason as es
+from compartments.errors import ModelError
+from episeason.cli.parsing import names, number, numbers, pairs
+from episeason.cli.printing import remark
+
+Source = Annotated[str, Argument(metavar="MODEL", help="A catalogue name, or a path to TOML or SBML.")]
+Start = Annotated[float | None, Option(help="The start time; by default the model's.")]
+RUNS = Option(help="The number of runs.")
+Seed = Annotated[int | None, Option(help="The seed; one is drawn and shown if none is given.")]
+Method = Annotated[str, Option(help="exact or tau.")]
+Tolerance = Annotated[float | None, Option(help="The accuracy of leaping (default 0.05).")]
+Count = Annotated[list[str] | None, Option(metavar="EVENTS", help="Events to count between output times.")]
+ResultFile = Annotated[Path | None, Option("--out", help="Write the result to this .nc or .csv file.")]
+Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+
+
+@dataclass(frozen=True)
+class Edits:
+    """What is changed in a model as it is loaded."""
+
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter or initial count; may be repeated.")
+    ] = None
+    infected: Annotated[list[str] | None, Option(metavar="NAMES", help="The infected compartments, for SBML.")] = None
+    period: Annotated[float | None, Option(help="The period of the rates, for SBML.")] = None
+
+    def load(self, source: str) -> "es.Model":
+        """What was inferred about the model goes to standard error."""
+        model = es.load(source, infected=names(self.infected), period=self.period)
+        if self.infected and model.notes.rpartition("\n")[2].startswith("Transmission events, inferred"):
+            remark(model.notes.rpartition("\n")[2])
+        values = pairs(self.settings, "--set")
+        return model.with_values({name: number(value, f"--set {name}") for name, value in values.items()})
+
+
+@dataclass(frozen=True)
+class Span:
+    start: Start = None
+    end: Annotated[float | None, Option("--end", "--until", help="The end time; by default the model's.")] = None
+
+    def ends(self, model: "es.Model") -> tuple[float, float]:
+        first, last = model.start if self.start is None else self.start, model.end if self.end is None else self.end
+        if last is None:
+            raise ModelError("--end: the model has no end time, so give one")
+        if not first < last:
+            raise ModelError(f"--end: must be after the start, {first:g}; got {last:g}")
+        return first, last
+
+
+@dataclass(frozen=True)
+class Outputs(Span):
+    points: Annotated[int, Option(min=2, max=10_000_000, help="The number of output times.")] = 201
+    times: Annotated[str | None, Option(metavar="LIST", help="Output times, as 0,1,5 or FIRST:LAST:COUNT.")] = None
+
+    def of(self, model: "es.Model") -> Any:
+        import numpy as np
+
+        if self.times is None:
+            return np.linspace(*self.ends(model), self.points)
+        if self.start is not None or self.end is not None:
+            raise ModelError("--times: give either these, or --start and --end")
+        return numbers(self.times, "--times")
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """How runs are made, and what is kept of them."""
+
+    seed: Seed = None
+    method: Method = "exact"
+    tolerance: Tolerance = None
+    step: Annotated[float | None, Option(help="A fixed step for leaping.")] = None
+    keep: Annotated[list[str] | None, Option(metavar="NAMES", help="The compartments to keep.")] = None
+    count: Count = None
+    summary: Annotated[
+        bool, Option("--summary", help="Keep only means, variances, quantiles and each run's statistics.")
+    ] = False
+    stop_at_extinction: Annotated[bool, Option("--stop-at-extinction", help="End a run when nobody is infected.")] = (
+        False
+    )
+    stop_when: Annotated[
+        str | None, Option(metavar="CONDITION", help="End a run when this holds, as in 'I >= 100'.")
+    ] = None
+    out: ResultFile = None
+
+    def keywords(self) -> dict[str, Any]:
+        """As `simulate` and `sweep` take them."""
+        return vars(self) | {"keep": names(self.keep), "count": names(self.count) or ()}
+
+
+@dataclass(frozen=True)
+class Workers:
+    threads: Annotated[int | None, Option(help="Threads; by default all cores.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None
+
+    @contextmanager
+    def executor(self) -> Iterator[Any]:
+        """A client of the Dask scheduler, or None."""
+        if self.scheduler is None:
+            yield None
+            return
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ModelError("--scheduler needs Dask; install it with: pip install 'episeason[dask]'") from None
+        try:
+            client = Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ModelError(f"--scheduler: cannot reach {self.scheduler} ({error})") from None
+        with client:
+            yield client

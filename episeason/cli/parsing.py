@@ -1,0 +1,39 @@
+"""How the text of an option becomes names and numbers."""
+
+from typing import Any
+
+from compartments.errors import ModelError
+
+
+def names(given: list[str] | None) -> list[str] | None:
+    """Names from an option that may be repeated, or may list them with commas."""
+    return [name.strip() for item in given for name in item.split(",") if name.strip()] if given else None
+
+
+def pairs(given: list[str] | None, option: str) -> dict[str, str]:
+    result = {}
+    for item in given or []:
+        name, equals, value = item.partition("=")
+        if not equals or name.strip() in result:
+            raise ModelError(f"{option}: expected NAME=VALUE, each name once, got {item!r}")
+        result[name.strip()] = value.strip()
+    return result
+
+
+def number(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ModelError(f"{option}: expected a number, got {text!r}") from None
+
+
+def numbers(text: str, option: str) -> Any:
+    """``1,2,5``, or ``FIRST:LAST:COUNT`` for evenly spaced values."""
+    import numpy as np
+
+    if ":" not in text:
+        return [number(part, option) for part in text.split(",")]
+    parts = [number(part, option) for part in text.split(":")]
+    if len(parts) != 3 or not parts[2].is_integer() or not 2 <= parts[2] <= 1e7:
+        raise ModelError(f"{option}: expected FIRST:LAST:COUNT with a whole count of 2 or more, got {text!r}")
+    return np.linspace(parts[0], parts[1], int(parts[2]))

@@ -1,0 +1,42 @@
+"""``episeason simulate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import episeason as es
+from episeason.cli import options as o
+from episeason.cli import printing
+
+
+def run(
+    source: o.Source,
+    edits: o.Edits,
+    outputs: o.Outputs,
+    ensemble: o.Ensemble,
+    workers: o.Workers,
+    runs: Annotated[int | None, o.RUNS] = None,
+    parameters: Annotated[Path | None, Option(help="A table with one row of values per run.")] = None,
+    first_run: Annotated[int, Option(help="The number of the first run.")] = 0,
+    as_json: o.Json = False,
+) -> None:
+    """Make stochastic runs. With --out, a killed job resumes when it is started again."""
+    model, columns = edits.load(source), None
+    if parameters:
+        from compartments.tables.table import read_table
+
+        table = read_table(str(parameters), {}, "--parameters", Path())
+        columns = {name: table.numbers(name) for name in table.frame}
+    with workers.executor() as executor:
+        result = es.simulate(
+            model,
+            outputs.of(model),
+            runs,
+            parameters=columns,
+            first_run=first_run,
+            threads=workers.threads,
+            executor=executor,
+            **ensemble.keywords(),
+        )
+    printing.dataset(result, as_json, ensemble.out)

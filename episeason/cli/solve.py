@@ -1,0 +1,22 @@
+"""``episeason solve``."""
+
+import episeason as es
+from episeason.cli import options as o
+from episeason.cli import printing
+from episeason.cli.parsing import names
+
+
+def run(
+    source: o.Source,
+    edits: o.Edits,
+    outputs: o.Outputs,
+    count: o.Count = None,
+    out: o.ResultFile = None,
+    as_json: o.Json = False,
+) -> None:
+    """Solve the ODE."""
+    model = edits.load(source)
+    result = es.solve(model, outputs.of(model), count=names(count) or ())
+    if out:
+        es.save_result(result, out)
+    printing.dataset(result, as_json, out)
