@@ -7,58 +7,70 @@ Examples
 1.32564
 """
 
-import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
+from episeason._lazy import public_names
 from episeason._shadowing import refuse_shadows
 
 refuse_shadows()
 
-# Each name is imported when it is first used, so that starting up costs nothing.
-_HOMES = {
-    "compartments.version": "__version__",
-    "compartments.errors": "ModelError ModelWarning SimulationError",
-    "compartments.model": "Model",
-    "compartments.loading": "from_toml load",
-    "compartments.catalogue": "models",
-    "compartments.storage.results": "load_result save_result",
-    "compartments.stratify": "stratify",
-    "gillespie.simulate": "kernel_source simulate sweep",
-    "deterministic.ode.solve": "solve",
-    "deterministic.ode.orbit": "periodic_orbit",
-    "deterministic.invasion.reproduction": (
-        "control_effort growth_rate r0 reproductive_value type_reproduction_number"
-    ),
-    "deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0",
-    "deterministic.invasion.branching": "extinction_probability",
-    "deterministic.distributions.master": "master_equation",
-    "deterministic.distributions.noise": "linear_noise",
-    "deterministic.epidemic.course": "final_size final_size_sensitivity peak",
-    "deterministic.epidemic.threshold": "final_size_bounds",
-    "deterministic.formulas.sir": "latest_peak lauwerier_constant r0_upper_bound seir_peak sir_final_size sir_peak_time",
-    "deterministic.formulas.weak_seasonality": "seasonal_coefficient two_population_coefficients",
-    "deterministic.formulas.bell": "BellCurve",
-    "compare.inference.estimation": "Fit",
-    "compare.inference.fit": "fit",
-    "compare.checks.verdicts": "Check",
-    "compare.report.report": "Report compare",
-    "compare.risk.result": "Risk",
-    "compare.risk.extinction": "extinction_risk",
-    "compare.studies.study": "Study",
-    "compare.studies.outbreaks": "outbreak_by_date threshold_scan",
-    "compare.studies.sizes": "convergence critical_size risk_by_trough",
-    "compare.plots": "plot_ensemble plot_observed plot_survival",
-}
-_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOME_OF:
-        raise AttributeError(f"module 'episeason' has no attribute {name!r}")
-    globals()[name] = value = getattr(importlib.import_module(_HOME_OF[name]), name)
-    return value
-
-
-def __dir__() -> list[str]:
-    return __all__
+# This is the list of public names. Editors read these imports, and `public_names` makes each when it is first used.
+if TYPE_CHECKING:
+    from compare.checks.verdicts import Check as Check
+    from compare.inference.estimation import Fit as Fit
+    from compare.inference.fit import fit as fit
+    from compare.plots import plot_ensemble as plot_ensemble
+    from compare.plots import plot_observed as plot_observed
+    from compare.plots import plot_survival as plot_survival
+    from compare.report.report import Report as Report
+    from compare.report.report import compare as compare
+    from compare.risk.extinction import extinction_risk as extinction_risk
+    from compare.risk.result import Risk as Risk
+    from compare.studies.outbreaks import outbreak_by_date as outbreak_by_date
+    from compare.studies.outbreaks import threshold_scan as threshold_scan
+    from compare.studies.sizes import convergence as convergence
+    from compare.studies.sizes import critical_size as critical_size
+    from compare.studies.sizes import risk_by_trough as risk_by_trough
+    from compare.studies.study import Study as Study
+    from compartments.catalogue import models as models
+    from compartments.errors import ModelError as ModelError
+    from compartments.errors import ModelWarning as ModelWarning
+    from compartments.errors import SimulationError as SimulationError
+    from compartments.loading import from_toml as from_toml
+    from compartments.loading import load as load
+    from compartments.model import Model as Model
+    from compartments.storage.results import load_result as load_result
+    from compartments.storage.results import save_result as save_result
+    from compartments.stratify import stratify as stratify
+    from compartments.version import __version__ as __version__
+    from deterministic.distributions.master import master_equation as master_equation
+    from deterministic.distributions.noise import linear_noise as linear_noise
+    from deterministic.epidemic.course import final_size as final_size
+    from deterministic.epidemic.course import final_size_sensitivity as final_size_sensitivity
+    from deterministic.epidemic.course import peak as peak
+    from deterministic.epidemic.threshold import final_size_bounds as final_size_bounds
+    from deterministic.formulas.bell import BellCurve as BellCurve
+    from deterministic.formulas.sir import latest_peak as latest_peak
+    from deterministic.formulas.sir import lauwerier_constant as lauwerier_constant
+    from deterministic.formulas.sir import r0_upper_bound as r0_upper_bound
+    from deterministic.formulas.sir import seir_peak as seir_peak
+    from deterministic.formulas.sir import sir_final_size as sir_final_size
+    from deterministic.formulas.sir import sir_peak_time as sir_peak_time
+    from deterministic.formulas.weak_seasonality import seasonal_coefficient as seasonal_coefficient
+    from deterministic.formulas.weak_seasonality import two_population_coefficients as two_population_coefficients
+    from deterministic.invasion.branching import extinction_probability as extinction_probability
+    from deterministic.invasion.matrices import age_structured_r0 as age_structured_r0
+    from deterministic.invasion.matrices import discrete_r0 as discrete_r0
+    from deterministic.invasion.matrices import matrix_r0 as matrix_r0
+    from deterministic.invasion.reproduction import control_effort as control_effort
+    from deterministic.invasion.reproduction import growth_rate as growth_rate
+    from deterministic.invasion.reproduction import r0 as r0
+    from deterministic.invasion.reproduction import reproductive_value as reproductive_value
+    from deterministic.invasion.reproduction import type_reproduction_number as type_reproduction_number
+    from deterministic.ode.orbit import periodic_orbit as periodic_orbit
+    from deterministic.ode.solve import solve as solve
+    from gillespie.simulate import kernel_source as kernel_source
+    from gillespie.simulate import simulate as simulate
+    from gillespie.simulate import sweep as sweep
+else:
+    __all__, __getattr__, __dir__ = public_names(globals())
