@@ -51,12 +51,15 @@ def finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     return ax
 
 
-def time_axis(model: Model, times: Any) -> tuple[Array, str]:
-    """Times as calendar years if the model has a calendar, and the label of the axis."""
+def time_axis(ax: Axes, model: Model, times: Any) -> tuple[Array, str]:
+    """Where times go on the x axis, and its label. With a calendar they are years, and the ticks are dates."""
+    from compare.date_ticks import show_dates  # it needs matplotlib, which is slow to import
+
     unit = calendar_unit(model.time_unit)
-    if model.first_year is not None and unit:
-        return model.first_year + np.asarray(times) / PER_YEAR[unit], "year"
-    return np.asarray(times), f"time ({model.time_unit})" if model.time_unit else "time"
+    if model.first_year is None or unit is None:
+        return np.asarray(times), f"time ({model.time_unit})" if model.time_unit else "time"
+    show_dates(ax.xaxis, unit, model.first_year)
+    return model.first_year + np.asarray(times) / PER_YEAR[unit], "date"
 
 
 def _read(runs: xr.Dataset) -> tuple[Model, Array]:
@@ -96,7 +99,8 @@ def plot_ensemble(
     model, times = _read(runs)
     drawable = [str(name) for name, variable in runs.data_vars.items() if variable.ndim == 2]
     name = check.choice(compartment or next(iter([*model.infected, *drawable])), "compartment", drawable, "compartment")
-    ax, (x, x_label), values = axes(ax), time_axis(model, times), runs[name].values
+    ax, values = axes(ax), runs[name].values
+    x, x_label = time_axis(ax, model, times)
     _bands(
         ax,
         x,
@@ -107,7 +111,7 @@ def plot_ensemble(
         ax.plot(x, values.mean(axis=0), color=VERMILION, linewidth=1.3, linestyle="-.", label="mean of all runs")
     if ode is not None:
         ax.plot(
-            time_axis(model, ode[our_name(model, "time")])[0],
+            time_axis(ax, model, ode[our_name(model, "time")])[0],
             ode[name],
             color=BLACK,
             linewidth=1.1,
@@ -132,7 +136,8 @@ def plot_survival(runs: xr.Dataset, ax: Axes | None = None) -> Axes:
     model, times = _read(runs)
     ended = np.sort(runs[our_name(model, "extinction_time")].values)
     steps = np.concatenate([times[:1], ended[~np.isnan(ended)], times[-1:]])
-    ax, (x, x_label) = axes(ax), time_axis(model, steps)
+    ax = axes(ax)
+    x, x_label = time_axis(ax, model, steps)
     ax.step(
         x, 100 * (1 - np.searchsorted(ended, steps, side="right") / len(ended)), where="post", color=BLUE, label="runs"
     )
@@ -157,7 +162,8 @@ def plot_observed(
         times, totals = (result[our_name(model, "time")].values, np.atleast_2d(result[variable].values).cumsum(axis=1))
         return np.array([np.interp(ends, times, row) - np.interp(starts, times, row) for row in totals])
 
-    ax, (x, x_label) = axes(ax), time_axis(model, (starts + ends) / 2)
+    ax = axes(ax)
+    x, x_label = time_axis(ax, model, (starts + ends) / 2)
     _bands(ax, x, counted(runs), "surviving runs")
     if ode is not None and variable in ode:
         ax.plot(x, counted(ode)[0], color=BLACK, linewidth=1.1, linestyle="--", label="ODE")
@@ -171,6 +177,5 @@ def plot_observed(
         markersize=4,
         label="observed",
     )
-    ax.ticklabel_format(axis="x", useOffset=False)
     ax.set_ylim(bottom=0)
     return finish(ax, x_label, entry["label"])

@@ -1,6 +1,8 @@
 """The calendar on a model's time axis. Months are equal, and t = 0 is 1 January."""
 
+import calendar
 import datetime
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -32,3 +34,24 @@ def years_since(first_year: int, moments: Iterable[datetime.datetime]) -> Array:
         return (moment - start) / (start.replace(year=moment.year + 1) - start)
 
     return np.array([moment.year - first_year + share(moment) for moment in moments])
+
+
+def moment_at(time: float, unit: str, first_year: int) -> datetime.datetime:
+    """The date of a model's time, to the minute. Days and weeks are true ones, and months are equal."""
+    if unit in ("day", "week"):
+        start, days = datetime.datetime(first_year, 1, 1), time * (7 if unit == "week" else 1)
+    else:
+        months = 12 * time / PER_YEAR[unit]
+        year, month = divmod(math.floor(months), 12)
+        start = datetime.datetime(first_year + year, month + 1, 1)
+        days = months % 1 * calendar.monthrange(start.year, start.month)[1]
+    return start + datetime.timedelta(minutes=round(1440 * days))
+
+
+def time_at(moment: datetime.datetime, unit: str, first_year: int) -> float:
+    """The inverse of `moment_at`."""
+    if unit in ("day", "week"):
+        return (moment - datetime.datetime(first_year, 1, 1)) / datetime.timedelta(7 if unit == "week" else 1)
+    start = datetime.datetime(moment.year, moment.month, 1)
+    share = (moment - start) / datetime.timedelta(calendar.monthrange(start.year, start.month)[1])
+    return (12 * (moment.year - first_year) + moment.month - 1 + share) / 12 * PER_YEAR[unit]

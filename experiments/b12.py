@@ -72,8 +72,8 @@ def fits(sheet: Sheet, paper: Any, ours: Any, curve: es.BellCurve) -> None:
         sheet.row(f"root-mean-square error (deaths a week), {name}", round(np.sqrt(np.mean((predicted - DEATHS) ** 2))))
     for ax, title in ((paper, "Figure 4"), (ours, "K, omega and pi0 fitted")):
         ax.plot(YEARS, DEATHS, "ko", markersize=3, label="observed")
-        ax.ticklabel_format(useOffset=False)
-        sheet.label(ax, title, "year", "deaths per week")
+        ax.set_xticks(1905.75 + np.arange(5) / 4, ["Oct 1905", "Jan 1906", "Apr 1906", "Jul 1906", "Oct 1906"])
+        sheet.label(ax, title, "date", "deaths per week")
 
 
 def b12(sheet: Sheet) -> None:

@@ -103,7 +103,8 @@ class Risk:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The risk as it builds up over time."""
-        ax, (x, x_label) = plots.axes(ax), plots.time_axis(self.model, self.curves["time"])
+        ax = plots.axes(ax)
+        x, x_label = plots.time_axis(ax, self.model, self.curves["time"])
         ax.fill_between(
             x,
             self.curves["risk_low"],
@@ -116,5 +117,4 @@ class Risk:
         ax.plot(x, self.curves["risk"], color=plots.BLUE, label="runs")
         if self.branching is not None and self.branching < 10 * self.upper_bound:
             ax.plot(x[-1:], [self.branching], "D", color=plots.VERMILION, label="branching approximation")
-        ax.ticklabel_format(axis="x", useOffset=False)
         return plots.finish(ax, x_label, "probability of extinction by then")

@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 from matplotlib.figure import Figure
+from support import births
 
 import episeason as es
 
@@ -11,3 +13,19 @@ def test_plots_draw_on_the_axes_that_they_are_given():
         es.plot_ensemble(runs, es.solve(es.load("sis"), times), ax=ax) is ax and ax.get_ylabel() == "infected (count)"
     )
     assert es.plot_survival(runs, ax) is ax
+
+
+@pytest.mark.parametrize(
+    ("unit", "times", "label", "at"),
+    [
+        ("month", [117, 129], "Apr\n1906", 1906.25),
+        ("month", [7, 132], "1900", 1900),
+        ("day", [50, 75], "1 Mar\n1896", 1896 + 60 / 365.2425),
+        ("week", [0, 30], "Mar\n1896", 1896 + 60 / 365.2425),
+    ],
+)
+def test_a_model_with_a_calendar_is_drawn_against_dates(unit, times, label, at):
+    runs = es.simulate(births(1, time_unit=unit, first_year=1896), times, 2, seed=1)
+    ax = es.plot_ensemble(runs, ax=Figure().subplots())
+    ticks = {text.get_text(): text.get_position()[0] for text in ax.get_xticklabels()}
+    assert ticks[label] == pytest.approx(at, abs=1e-9) and not any("." in text for text in ticks)
