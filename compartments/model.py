@@ -74,7 +74,7 @@ class Model:
     def _from_sections(cls, sections: Sections, like: Model | None = None) -> Model:
         """Stored pickles name this method, so it keeps its name and its place."""
         model = cls.__new__(cls)
-        model._build(sections, like)
+        Model._build(model, sections, like)
         return model
 
     def _build(self, sections: Sections, like: Model | None = None) -> None:

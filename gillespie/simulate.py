@@ -209,10 +209,8 @@ def leap_options(method: str, tolerance: float | None, step: float | None) -> di
 
 
 def _plan(model: Model, times: Any, runs: int | None, seed: int, o: _Options, grid: dict[str, Array]) -> Plan:
-    if START in grid and times is not None:
-        times = check.increasing(times, "times")
-    else:
-        times = output_times(model, times)
+    elapsed = START in grid and times is not None
+    times = check.increasing(times, "times") if elapsed else output_times(model, times)
     origin = times[0] if START in grid else 0.0
     per_run = {} if o.parameters is None else _columns(model, o.parameters, "parameters")
     lengths = {len(column) for column in per_run.values()}

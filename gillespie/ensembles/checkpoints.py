@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from compartments.arguments import Array
+from compartments.catalogue import former_notes
 from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.storage.atomic import replacing, write_text
@@ -50,6 +51,8 @@ class Checkpoint:
     def open(self, plan: Plan, chunk_runs: int) -> int:
         """Claim the folder for ``plan``, and return the size of its chunks."""
         settings = {entry.name: _fingerprint(getattr(plan, entry.name)) for entry in fields(plan)}
+        if self.stored and settings["model"] != self.stored["settings"].get("model"):
+            settings["model"] = _fingerprint(plan.model.replace(notes=former_notes(plan.model.name)))
         if not self.stored:
             self.stored = {"format_version": FORMAT_VERSION, "version": __version__, "chunk_runs": chunk_runs}
             write_text(self._record, json.dumps(self.stored | {"settings": settings}, indent=1))

@@ -54,3 +54,12 @@ def test_pickled_results_open_whole():
 def test_pickled_functions_and_classes_are_those_of_today():
     stored = unpickled("names.pickle")
     assert len(stored) > 50 and all(value is getattr(es, name) for name, value in stored.items())
+
+
+def test_a_checkpoint_of_a_catalogue_model_is_resumed(tmp_path, monkeypatch):
+    shutil.copytree(STORED / "plague.nc.chunks", tmp_path / "plague.nc.chunks")
+    monkeypatch.setattr(chunks, "make_chunk", lambda *_: pytest.fail("the stored chunk was not used"))
+    plague = es.load("bombay-plague")
+    with pytest.raises(es.ModelError, match="other settings"):
+        es.simulate(plague.with_values(K=501), [7, 8], 4, out=tmp_path / "plague.nc")
+    assert es.simulate(plague.with_values(K=500), [7, 8], 4, out=tmp_path / "plague.nc").attrs["seed"] == 1
