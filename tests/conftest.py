@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # in the workers, whose idle BLAS threads would spin against one another
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -18,3 +19,14 @@ def outside():
     if not (folder := os.environ.get("EPISEASON_OUTSIDE")):
         pytest.skip("EPISEASON_OUTSIDE does not name a folder with dsmts/, sbml/ and tables/")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_loops():
+    """Workers take different loops to compile into the cache that they share, and so do not both compile them all."""
+    from gillespie.kernel import native
+
+    if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+        loops = [("leap", True), ("lanes", True), ("lanes", False), ("sparse", True)]
+        for name, full in loops[int(os.environ["PYTEST_XDIST_WORKER"][2:]) :: workers]:
+            native.loop(name, full)

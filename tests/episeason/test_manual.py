@@ -48,11 +48,18 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
 
 
 @pytest.mark.parametrize(
-    ("script", "figures"), [("papers", 4), ("minimal_rats", 1), ("two_waves", 1), ("stochastic_peaks", 1)]
+    ("script", "figures", "tables"),
+    [
+        ("stochastic_peaks", 1, 1),
+        *(
+            pytest.param(*slow, marks=pytest.mark.long)
+            for slow in [("papers", 4, 4), ("minimal_rats", 3, 1), ("two_waves", 1, 1)]
+        ),
+    ],
 )
-def test_each_experiment_writes_its_figure_and_table(script, figures, tmp_path):
+def test_each_experiment_writes_its_figures_and_tables(script, figures, tables, tmp_path):
     subprocess.run([sys.executable, ROOT / "experiments" / f"{script}.py", "--small", "--out", tmp_path], check=True)
-    assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.md"))) == figures
+    assert (len(list(tmp_path.glob("*.png"))), len(list(tmp_path.glob("*.md")))) == (figures, tables)
 
 
 def test_the_public_names_are_those_of_the_reference():

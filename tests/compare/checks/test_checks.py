@@ -70,7 +70,11 @@ def test_a_model_without_infection_gets_the_checks_that_apply():
 
 
 @pytest.mark.parametrize(
-    ("seeds", "most_false", "fewest_caught"), [(20, 4, 19), pytest.param(200, 10, 195, marks=pytest.mark.long)]
+    ("seeds", "most_false", "fewest_caught"),
+    [
+        pytest.param(20, 4, 19, marks=pytest.mark.long),
+        pytest.param(200, 10, 195, marks=[pytest.mark.long, pytest.mark.longest]),
+    ],
 )
 def test_both_error_rates_on_a_linear_model(seeds, most_false, fewest_caught):
     """The stated false-alarm level is 5%. The quick form allows for the chance in 20 seeds (level 3e-3)."""

@@ -31,7 +31,14 @@ def test_no_extinction_gives_an_upper_bound():
     )
 
 
-@pytest.mark.parametrize(("N", "truth"), [(50, 0.130881), (150, 3.6595e-5), (250, 9.6769e-9)])
+@pytest.mark.parametrize(
+    ("N", "truth"),
+    [
+        pytest.param(50, 0.130881, marks=pytest.mark.long),
+        (150, 3.6595e-5),
+        pytest.param(250, 9.6769e-9, marks=pytest.mark.long),
+    ],
+)
 def test_splitting_reaches_rare_risks(N, truth):
     risk = es.extinction_risk(SIS.with_values(N=N), 5, method="splitting", seed=1)
     assert_near(risk, truth)
@@ -55,6 +62,7 @@ def test_splitting_does_each_intervention_once_and_ignores_threads():
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_the_interval_of_splitting_covers_the_truth():
     intervals = [es.extinction_risk(SIS, 5, method="splitting", seed=seed).interval for seed in range(100)]
     covered = sum(low <= 3.6595e-5 <= high for low, high in intervals)

@@ -20,7 +20,14 @@ def test_the_master_equation_of_a_small_sir():
     )
 
 
-@pytest.mark.parametrize(("N", "expected"), [(50, 0.130881), (150, 3.6595e-5), (250, 9.6769e-9)])
+@pytest.mark.parametrize(
+    ("N", "expected"),
+    [
+        (50, 0.130881),
+        pytest.param(150, 3.6595e-5, marks=pytest.mark.long),
+        pytest.param(250, 9.6769e-9, marks=pytest.mark.long),
+    ],
+)
 def test_rare_extinction_of_the_sis(N, expected):
     assert es.master_equation(es.load("sis").with_values(N=N), [0, 5])["extinct"][-1] == pytest.approx(
         expected, rel=1e-5, abs=0

@@ -23,7 +23,7 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("extra", [[], ["--summary"]])
+@pytest.mark.parametrize("extra", [[], pytest.param(["--summary"], marks=pytest.mark.long)])
 def test_a_killed_job_finishes_as_an_unbroken_one(extra, tmp_path):
     out, chunks = tmp_path / "r.nc", tmp_path / "r.nc.chunks"
     command = [
@@ -78,6 +78,7 @@ def test_any_executor_gives_the_local_result(summary):
     assert spread.identical(es.simulate(SMALL_SIR, [0, 0.2], 900, seed=1, summary=summary))
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path):
     from distributed import Client, LocalCluster
 

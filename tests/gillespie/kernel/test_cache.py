@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 import episeason as es
 from gillespie.kernel import cache, native
 
@@ -19,6 +21,7 @@ def start(folder, **variables):
     )
 
 
+@pytest.mark.long
 def test_the_cache_survives_a_race_a_truncation_and_another_cpu(tmp_path):
     expected = es.simulate(es.load("sis"), [0, 1], 9, seed=1)["I"].values.sum()
     assert [float(job.communicate()[0]) for job in [start(tmp_path), start(tmp_path)]] == [expected] * 2

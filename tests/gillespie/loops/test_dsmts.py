@@ -37,6 +37,7 @@ def scores(outside, case, runs, method="exact", first_run=0):
 
 
 @pytest.mark.parametrize("case", range(1, 40))
+@pytest.mark.long
 def test_the_exact_engine_passes(case, outside):
     z, _, y = scores(outside, case, 10_000)
     if z.max() >= 3 or y.max() >= 5:

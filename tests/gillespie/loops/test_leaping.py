@@ -42,7 +42,7 @@ def test_one_case_beside_many_susceptibles_keeps_its_extinction_probability():
     "case",
     [
         model({"X": 400}, ("300 * (1 + sin(5 * t))", {"X": "binomial(3, 0.5)"}), ("2 * X", {"X": -1})),
-        model({"X": 0}, ("90 * max(600 - X, 0)", {"X": 1}), ("2 * X", {"X": -1})),
+        pytest.param(model({"X": 0}, ("90 * max(600 - X, 0)", {"X": 1}), ("2 * X", {"X": -1})), marks=pytest.mark.long),
         model({"X": 0}, ("2000 if X < 900 else 100", {"X": 1})),
     ],
     ids=["bursts", "a ceiling", "a threshold"],
@@ -69,9 +69,9 @@ def share_error(low, high):
     ("method", "runs"),
     [
         ("tau", 3000),
-        ("exact", 500),
-        pytest.param("tau", 100_000, marks=pytest.mark.long),
-        pytest.param("exact", 20_000, marks=pytest.mark.long),
+        pytest.param("exact", 500, marks=pytest.mark.long),
+        pytest.param("tau", 100_000, marks=[pytest.mark.long, pytest.mark.longest]),
+        pytest.param("exact", 20_000, marks=[pytest.mark.long, pytest.mark.longest]),
     ],
 )
 def test_the_fate_of_one_plague_rat(method, runs):
@@ -98,7 +98,7 @@ def test_a_tenth_of_the_rats_often_lose_the_plague(method):
     [
         ("tau", 2000),
         pytest.param("tau", 80_000, marks=pytest.mark.long),
-        pytest.param("exact", 40_000, marks=pytest.mark.long),
+        pytest.param("exact", 40_000, marks=[pytest.mark.long, pytest.mark.longest]),
     ],
 )
 def test_the_trough_on_the_plague_orbit(method, runs):
