@@ -21,13 +21,14 @@ class Sheet:
     def __init__(self, name: str, folder: Path, small: bool) -> None:
         self.name, self.folder, self.small = name, folder, small
         self.rows: list[tuple[str, ...]] = []
+        self.tables: list[list[tuple[str, ...]]] = []
         folder.mkdir(parents=True, exist_ok=True)
 
     def size(self, full: Any, small: Any) -> Any:
         return small if self.small else full
 
     def panels(self, rows: int, columns: int) -> Any:
-        self._figure = Figure(figsize=(4.7 * columns, 3.5 * rows), layout="constrained")
+        self._figure = Figure(figsize=(max(7, 4.7 * columns), 3.5 * rows + 0.5 * (columns == 1)), layout="constrained")
         return self._figure.subplots(rows, columns, squeeze=False).ravel()
 
     def label(self, ax: Any, title: str, x: str = "", y: str = "") -> None:
@@ -35,22 +36,26 @@ class Sheet:
         ax.set(xlabel=x or ax.get_xlabel(), ylabel=y or ax.get_ylabel())
         ax.legend()
 
-    def draw(self, notes: str = "") -> None:
+    def draw(self, notes: str = "", name: str = "") -> None:
         if notes:
             text = textwrap.fill(notes, int(17 * self._figure.get_figwidth()))
             self._figure.supxlabel(text, fontsize=7, x=0.01, ha="left", color="0.3")
-        self._figure.savefig(self.folder / f"{self.name}.png", dpi=90)
+        self._figure.savefig(self.folder / f"{name or self.name}.png", dpi=90)
 
     def row(self, quantity: str, ours: float | str, paper: float | str = "") -> None:
         numbers = not (isinstance(paper, str) or isinstance(ours, str))
         cells = [value if isinstance(value, str) else f"{float(value):,.6g}" for value in (paper, ours)]
         self.rows.append((quantity, *cells, f"{float(ours) - float(paper):+,.3g}" if numbers else ""))
 
+    def table(self, *columns: str) -> Callable[..., None]:
+        """Start a table of its own, and return the function that adds a row to it."""
+        rows: list[tuple[str, ...]] = [columns, ("---",) * len(columns)]
+        self.tables.append(rows)
+        return lambda *cells: rows.append(tuple(map(str, cells)))
+
     def write(self) -> None:
-        rows = [("quantity", "paper", "ours", "difference"), ("---",) * 4, *self.rows]
-        if not any(row[1] for row in self.rows):
-            rows = [("quantity", "value"), ("---",) * 2, *(row[::2] for row in self.rows)]
-        text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+        against_paper = [[("quantity", "paper", "ours", "difference"), ("---",) * 4, *self.rows]] if self.rows else []
+        text = "\n".join("".join(f"| {' | '.join(row)} |\n" for row in rows) for rows in against_paper + self.tables)
         (self.folder / f"{self.name}.md").write_text(text, encoding="utf-8")
         print(f"{self.name}: wrote to {self.folder}\n{text}", flush=True)
 

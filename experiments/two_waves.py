@@ -16,6 +16,7 @@ EFFECTS = [
 
 def two_waves(sheet: Sheet) -> None:
     count = sheet.size(2000, 20)
+    add = sheet.table("figure", "R0", "i", "ODE", "N = 1e4", *(f"1e{k}" for k in range(5, 10)))
     for ax, (title, start, curves) in zip(sheet.panels(2, 2), EFFECTS, strict=True):
         for (R0, i), marker in zip(curves, "os^", strict=False):
             sizes = [10**k for k in range(4, 10) if 10**k * i >= 1]
@@ -30,10 +31,13 @@ def two_waves(sheet: Sheet) -> None:
             errors = 1.96 * finals.std(axis=1) / np.sqrt(count)
             line = ax.errorbar(sizes, finals.mean(axis=1), errors, marker=marker, label=f"R0 = {R0}, i = {i:g}")[0]
             ax.axhline(ode, color=line.get_color(), linewidth=0.7, linestyle=":", label="ODE" * ((R0, i) == curves[0]))
-            means = ", ".join(f"{mean:.3f}" for mean in finals.mean(axis=1))
-            sheet.row(
-                f"fig. {title[:2]}, R0 = {R0}, i = {i:g} (ODE {ode:.3f}): mean final size, N = {sizes[0]:.0e} to 1e+09",
-                means,
+            add(
+                title[:2],
+                R0,
+                f"{i:g}",
+                f"{ode:.3f}",
+                *[""] * (6 - len(sizes)),
+                *(f"{x:.3f}" for x in finals.mean(axis=1)),
             )
         ax.set(xscale="log", ylim=(0, 1))
         sheet.label(ax, f"Figure {title}", "population N", "mean final size (fraction)")
