@@ -73,7 +73,7 @@ class Risk:
                 f" {number(self.interval[1])})."
             ]
         if self.season and self.model.period:
-            whole = self.until - self.start >= self.model.period
+            whole = self.until - self.start >= self.model.period and self.probability < 1
             lines.append(
                 f"That is {self.per_period:.3g} a period on average. " * whole
                 + f"It falls most often in {self.season}."

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from compare.plots import BLACK, BLUE, VERMILION, axes, finish
+from compare.plots import BLACK, BLUE, VERMILION, axes, finish, time_axis
+from compartments.arguments import Array
 from compartments.loading import from_toml
 
 if TYPE_CHECKING:
@@ -15,9 +16,10 @@ if TYPE_CHECKING:
     from compare.studies.study import Study
 
 
-def _points(study: Study, ax: Axes | None, x: str, y: str, theory: str = "") -> Axes:
+def _points(study: Study, ax: Axes | None, x: str | Array, y: str, theory: str = "") -> Axes:
     ax, data = axes(ax), study.data
-    across, values, low, high = (data[name].values for name in (x, y, "low", "high"))
+    across = data[x].values if isinstance(x, str) else x
+    values, low, high = (data[name].values for name in (y, "low", "high"))
     seen = (values > 0) | (y != "risk")
     ax.errorbar(
         across[seen],
@@ -40,12 +42,10 @@ def _outbreak_label(study: Study) -> str:
 
 
 def by_date(study: Study, ax: Axes | None) -> Axes:
-    ax, unit = (
-        _points(study, ax, "start", "simulated", "branching process"),
-        from_toml(study.data.attrs["model"]).time_unit,
-    )
-    ax.set_ylim(bottom=0)
-    return finish(ax, "time of introduction" + f" ({unit})" * bool(unit), _outbreak_label(study))
+    ax = axes(ax)
+    x, x_label = time_axis(ax, from_toml(study.data.attrs["model"]), study.data["start"].values)
+    _points(study, ax, x, "simulated", "branching process").set_ylim(bottom=0)
+    return finish(ax, f"introduction: {x_label}", _outbreak_label(study))
 
 
 def threshold(study: Study, ax: Axes | None) -> Axes:

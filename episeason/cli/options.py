@@ -59,16 +59,20 @@ class Span:
 
 @dataclass(frozen=True)
 class Outputs(Span):
-    points: Annotated[int, Option(min=2, max=10_000_000, help="The number of output times.")] = 201
+    points: Annotated[int | None, Option(min=2, max=10_000_000, help="The number of output times (default 201).")] = (
+        None
+    )
     times: Annotated[str | None, Option(metavar="LIST", help="Output times, as 0,1,5 or FIRST:LAST:COUNT.")] = None
 
     def of(self, model: "es.Model") -> Any:
         import numpy as np
 
         if self.times is None:
-            return np.linspace(*self.ends(model), self.points)
+            return np.linspace(*self.ends(model), self.points or 201)
         if self.start is not None or self.end is not None:
             raise ModelError("--times: give either these, or --start and --end")
+        if self.points:
+            remark("warning: --points is not used, since --times lists the output times")
         return numbers(self.times, "--times")
 
 

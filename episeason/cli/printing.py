@@ -88,6 +88,8 @@ def dataset(result: Any, as_data: bool, out: object) -> None:
             f"{model.name}: means of {result.sizes[run]:,} runs (method {result.attrs['method']}, seed"
             f" {result.attrs['seed']})"
         )
+        if "start" in result.dims and "start" not in model.parameters:
+            say("Times are elapsed since each start.")
         shown = shown.mean(run, skipna=False) if run in shown.dims else shown
         shown = shown.isel({time: [-1]}) if swept and time in shown.dims else shown
         if model.infected:

@@ -41,7 +41,7 @@ def test_simulate_solve_and_sweep(run, tmp_path):
     assert run("simulate sis --parameters sample.csv --times 0,1 --json")["data"]["R0"] == [1.5, 2.5]
     run("solve sir --end 1 --points 5 --count infection --out path.csv")
     assert pd.read_csv("path.csv").shape == (5, 5)
-    assert len(run("sweep sis --grid N=20,40 --grid start=0:0.5:3 --runs 9 --summary").splitlines()) == 9
+    assert len(run("sweep sis --grid N=20,40 --grid start=0:0.5:3 --runs 9 --summary").splitlines()) == 10
     assert "extinct" in run("simulate sis --runs 3 --keep I --method tau --summary")
 
 
