@@ -9,7 +9,8 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, warn
 from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import Node, reads
-from compartments.system import Intervention, System
+from compartments.parts import Intervention
+from compartments.system import System
 from compartments.timeline import switches
 
 MOST_ROUNDS = 100

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,68 +25,8 @@ from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, ZE
 from compartments.expressions.parser import parse, parse_call, tokenize
 from compartments.expressions.products import regroup, vanishes
 from compartments.forcing import Forcing
+from compartments.parts import Action, Burst, Event, Intervention
 from compartments.sections import Sections
-
-
-@dataclass(frozen=True)
-class Burst:
-    """A random gain: binomial with ``size`` trials, or Poisson with mean ``size`` and ``chance`` 1."""
-
-    target: int
-    binomial: bool
-    size: Node
-    chance: Node
-
-    @property
-    def mean(self) -> Node:
-        return self.size * self.chance
-
-    @property
-    def variance(self) -> Node:
-        return self.mean * (1 - self.chance) if self.binomial else self.mean
-
-
-@dataclass(frozen=True)
-class Event:
-    name: str
-    rate: Node
-    change: dict[int, int]
-    bursts: tuple[Burst, ...]
-    transmission: bool
-
-    @cached_property
-    def mean_change(self) -> dict[int, Node]:
-        fixed = {index: graph.literal(amount) for index, amount in self.change.items()}
-        return fixed | {burst.target: burst.mean for burst in self.bursts}
-
-    @cached_property
-    def unguarded(self) -> list[int]:
-        """The compartments that the event might take below zero, going by the form of its rate."""
-        return [
-            index
-            for index, amount in self.change.items()
-            if amount < -1 or (amount == -1 and not vanishes(self.rate, {graph.state(index)}))
-        ]
-
-
-@dataclass(frozen=True)
-class Action:
-    """Set ``target`` to ``value``; or, given a ``source``, move that fraction of it to ``target``."""
-
-    value: Node
-    target: int | None
-    source: int | None = None
-
-
-@dataclass(frozen=True)
-class Intervention:
-    name: str
-    actions: tuple[Action, ...]
-    at: tuple[Node, ...]
-    every: Node | None
-    until: Node | None
-    when: Node | None
-    at_start: bool | None
 
 
 class System:

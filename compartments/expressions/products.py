@@ -5,10 +5,10 @@ no division per event. A product with a zero factor is zero whatever it is divid
 rule that 0/0 is 0, made independent of the order in which the factors were written.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from functools import reduce
 
-from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, Node, apply, rewrite, walk
+from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, ZERO, Node, apply, rewrite, walk
 
 _MOST_FACTORS = 32  # squaring a definition over and over would otherwise double the list each time
 
@@ -39,26 +39,27 @@ def regroup(roots: Iterable[Node]) -> list[Node]:
     return rewrite(roots, rule)
 
 
-def vanishes(root: Node, zeros: set[Node]) -> bool:
-    """Whether the form of ``root`` alone makes it zero when the nodes in ``zeros`` are."""
-    zero = set(zeros)
-    for node in walk([root]):
-        flags = [arg in zero for arg in node.args]
-        if node.op == "literal":
-            found = node.value == 0
-        elif node.op in ("mul", "scale"):
-            found = any(flags)
-        elif node.op in ("div", "neg", "abs", "sqrt", "sin", "sinh", "tanh", "floor"):
-            found = flags[0]
-        elif node.op == "pow":
-            found = flags[0] and node.args[1].op == "literal" and node.args[1].value > 0
-        elif node.op == "where":
-            found = flags[2] and (flags[0] or flags[1])
-        else:
-            found = node.op in ("add", "sub", "min", "max", "lt", "ne") and all(flags)
-        if found:
-            zero.add(node)
-    return root in zero
+def vanishes(root: Node, zeros: Container[Node], values: Mapping[Node, Node] | None = None) -> bool:
+    """Whether the form of ``root`` makes it zero when the nodes in ``zeros`` are, and others have these ``values``."""
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        if node in zeros:
+            return ZERO
+        if not args:
+            return values.get(node) if values else None
+        if node.op == "sub" and args[0] is args[1]:
+            return ZERO
+        if node.op == "div" and args[0] is ZERO:
+            return ZERO
+        if node.op == "min" and ZERO in args and nonnegative(args, _counts(args)).issuperset(args):
+            return ZERO
+        return None
+
+    return rewrite([root], rule)[0] is ZERO
+
+
+def _counts(roots: Iterable[Node]) -> list[Node]:
+    return [node for node in walk(roots) if node.op == "state"]
 
 
 def nonnegative(roots: Iterable[Node], given: Iterable[Node]) -> set[Node]:

@@ -11,7 +11,8 @@ from compartments.expressions import graph
 from compartments.expressions.graph import CONSTANT, ONE, TIME, ZERO, Node, apply
 from compartments.expressions.intervals import enclose
 from compartments.expressions.products import nonnegative
-from compartments.system import Burst, Event, System
+from compartments.parts import Burst, Event
+from compartments.system import System
 from compartments.timeline import time_ranges
 from gillespie.kernel import layout
 from gillespie.kernel.control import leap_control
