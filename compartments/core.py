@@ -12,6 +12,7 @@ import numpy as np
 
 from compartments.arguments import Array
 from compartments.errors import ModelError, unknown
+from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import Node
 from compartments.sections import FORMAT_VERSION, Sections
@@ -57,6 +58,16 @@ class Core:
         if typed in define:
             raise ModelError(f"{typed!r} is defined as {define[typed]!r}; set the parameters in it instead")
         raise ModelError(unknown("parameter or compartment", typed, known))
+
+    @cached_property
+    def importers(self) -> list[str]:
+        """The events and interventions that can infect when nobody is infected. An import at rate zero is none."""
+        system = self.system
+        if not system.importers:
+            return []
+        values = {graph.parameter(k): graph.literal(value) for k, value in enumerate(self.parameters)}
+        idle = [k for k, table in enumerate(system.forcings) if not table.coefficients.any()]
+        return system.importers_given(values | {graph.forcing(k): graph.ZERO for k in idle})
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of the sections that hold anything."""

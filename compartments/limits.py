@@ -15,3 +15,5 @@ NAMES = 100_000
 SCHEDULED_TIMES = 2_000_000
 LARGEST_COUNT = 2.0**53
 """Counts are held as doubles, which skip whole numbers above this."""
+SAME_TIME = 1e-13
+"""Times that differ by less than this share of their size are one date, as 3 * 0.1 and 0.3 are."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from compartments.expressions import graph
+from compartments.expressions.derivatives import gradients
 from compartments.expressions.graph import Node
 from compartments.expressions.products import vanishes
 
@@ -59,6 +61,13 @@ class Action:
     target: int | None
     source: int | None = None
 
+    @cached_property
+    def adds(self) -> bool:
+        """Whether it sets its target to itself plus something, which then adds to what else is done at that instant."""
+        if self.source is not None or self.target is None:
+            return False
+        return gradients([self.value], [graph.state(self.target)])[0].get(0) is graph.ONE
+
 
 @dataclass(frozen=True)
 class Intervention:
@@ -69,3 +78,28 @@ class Intervention:
     until: Node | None
     when: Node | None
     at_start: bool | None
+
+
+def mean_effect(actions: Sequence[Action]) -> dict[int, Node]:
+    """The entries that simultaneous actions change, each as a graph of the state before any of them.
+
+    This is the rule for every engine. Plain sets come first, the last listed winning. On top of them come
+    the moves and the sets that add to their target, each by the amount that it would have alone.
+    """
+    after = {a.target: a.value for a in actions if a.source is None and a.target is not None and not a.adds}
+
+    def change(entry: int, amount: Node) -> None:
+        after[entry] = after.get(entry, graph.state(entry)) + amount
+
+    for action in actions:
+        if action.source is not None:
+            moved = action.value * graph.state(action.source)
+            change(action.source, -moved)
+            if action.target is not None:
+                change(action.target, moved)
+        elif action.adds and action.target is not None:
+            if action.target in after:
+                change(action.target, action.value - graph.state(action.target))
+            else:
+                after[action.target] = action.value
+    return after

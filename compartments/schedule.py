@@ -8,7 +8,7 @@ from compartments import limits
 from compartments.arguments import Array
 from compartments.errors import ModelError, warn
 from compartments.expressions.evaluate import stacked
-from compartments.expressions.graph import Node, reads
+from compartments.expressions.graph import Node, reads, walk
 from compartments.parts import Intervention
 from compartments.system import System
 from compartments.timeline import switches
@@ -20,33 +20,57 @@ MOST_ROUNDS = 100
 @dataclass(frozen=True)
 class Schedule:
     """Entries in order of time. One whose ``slot`` is -1 runs the intervention numbered ``value``;
-    any other sets that entry of the state to ``value``."""
+    any other sets that entry of the state to ``value``. Entries of one date have exactly the same time."""
 
     times: Array
     slots: Array
     values: Array
 
 
-def schedule(system: System, parameters: Array, start: float, end: float, resumed: bool = False) -> Schedule:
-    """Everything due from ``start`` to ``end``, both included, unless the run is ``resumed`` at ``start``."""
+def schedule(
+    system: System, parameters: Array, start: float, end: float, resumed: bool = False, outputs: Array | tuple[()] = ()
+) -> Schedule:
+    """Everything due from ``start`` to ``end``, both included, unless the run is ``resumed`` at ``start``.
+
+    A date that differs only by rounding from an end, from one of ``outputs`` or from another date, is moved onto it.
+    """
+    for key in system.unsettled_dates[:1]:
+        raise ModelError(f'{key}: reads a parameter that an intervention sets; write the date as when = "t >= ..."')
+    marks, slack = np.union1d([start, end], outputs), limits.SAME_TIME * max(abs(start), abs(end))
     parts = [np.empty((3, 0))]
     for number, gate in enumerate(system.gates):
         if len(system.index) + number in system.alarms:
             continue
-        tables = (system.forcings[k].knots_between(start, end) for k in reads([gate], "forcing"))
-        knots = np.unique(np.concatenate([[start, end], *tables]))
+        tables = (system.forcings[k].knots_between(start, end + slack) for k in reads([gate], "forcing"))
+        knots = np.unique(np.concatenate([[start, end + slack], *tables]))
         times = np.union1d(knots[1:-1], switches(system, parameters, [gate], knots, bends=False))
         # A repeated knot is known only up to rounding, so the value is read a little past it.
         past = times + np.isin(times, knots[1:-1]) * 8 * np.spacing(np.abs(times))
         values = stacked([gate], system.inputs(parameters, past), len(times))[0]
-        parts.append(np.array([times, np.full(len(times), len(system.index) + number), values]))
+        if not any(node.op == "lt" for node in walk([gate])):  # t > 1 does come after 1
+            times = snapped(times, marks)
+            marks = np.union1d(marks, times)
+        parts.append(np.array([times, np.full(len(times), len(system.index) + number), values])[:, times <= end])
     for number, intervention in enumerate(system.interventions):
-        times = _due(intervention, parameters, start, end)
-        times = times[times > start] if resumed else times
+        times = np.unique(snapped(_due(intervention, parameters, start - slack, end + slack), marks))
+        times = times[(times <= end) & ((times > start) if resumed else (times >= start))]
+        marks = np.union1d(marks, times)
         parts.append(np.array([times, np.full(len(times), -1), np.full(len(times), number)]))
     entries = np.concatenate(parts, axis=1)
     times, slots, values = entries[:, np.argsort(entries[0], kind="stable")]
     return Schedule(times, slots.astype(np.int64), values)
+
+
+def snapped(times: Array, marks: Array) -> Array:
+    """``times``, with each that is one of the sorted ``marks`` but for rounding replaced by it."""
+    if not len(marks):
+        return times
+    nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, times)]
+    return np.where(
+        np.abs(times - nearest) <= limits.SAME_TIME * np.maximum(np.abs(times), 1e-2 * np.abs(marks).max()),
+        nearest,
+        times,
+    )
 
 
 def timing(system: System) -> list[Node]:
@@ -61,7 +85,8 @@ def _due(intervention: Intervention, parameters: Array, start: float, end: float
     if intervention.every is not None:
         (every,) = stacked([intervention.every], inputs)
         if intervention.until is not None:
-            end = min(end, stacked([intervention.until], inputs)[0])
+            (until,) = stacked([intervention.until], inputs)
+            end = min(end, until + limits.SAME_TIME * abs(until))
         firsts = times if len(times) else np.array([every])
         if (end - max(start, firsts.min())) / every * len(firsts) > limits.SCHEDULED_TIMES:
             raise ModelError(
@@ -70,8 +95,7 @@ def _due(intervention: Intervention, parameters: Array, start: float, end: float
         repeats = [
             first + every * np.arange(max(0, (start - first) // every), (end - first) // every + 2) for first in firsts
         ]
-        # 3 * 0.1 is a shade over 0.3, and would otherwise miss an output at 0.3.
-        times = np.array([float(f"{time:.15g}") for time in np.concatenate(repeats)])
+        times = np.concatenate(repeats)
     return np.unique(times[(times >= start) & (times <= end)])
 
 

@@ -4,12 +4,13 @@ The state holds the compartments, then the parameters that interventions set, th
 is a part of a condition that depends on time alone, such as ``t > 10``. Its switches are scheduled
 ahead, so that engines test conditions on the state only. A gate such as ``t >= due``, where interventions
 set ``due``, has an alarm: the time at which it opens, which engines read again after each intervention.
+Rates get such gates too, so that no solver or leap can step over a window whose dates an intervention sets.
 """
 
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -47,10 +48,15 @@ class System:
         if self.variables:
             moving = {self._fixed[name]: graph.state(self.index[name]) for name in self.variables}
             self._names = dict(zip(self._fixed, graph.substitute(self._fixed.values(), moving), strict=True))
+        changed = {self.index[name] for entry in sections["events"].values() for name in entry["change"]}
+        self.still = set(self.index.values()) - changed
+        """The entries that only interventions can change."""
         self.gates: list[Node] = []
         self.alarms: dict[int, Node] = {}
+        self.unsettled_dates: list[str] = []
+        """Lists or repeats of dates that read a parameter which interventions set. They cannot be scheduled."""
         events = [self._event(name, entry) for name, entry in sections["events"].items()]
-        self.rates = regroup(event.rate for event in events)
+        self.rates = regroup(graph.rewrite([event.rate for event in events], self._alarm))
         self.events = [replace(event, rate=rate) for event, rate in zip(events, self.rates, strict=True)]
         self.interventions = [self._intervention(*item) for item in sections["interventions"].items()]
         self.outputs = {name: self._names[name] for name in sections["outputs"]}
@@ -84,20 +90,44 @@ class System:
         return graph.largest_parts(self.rates + bursts, TIME)
 
     @cached_property
+    def paced(self) -> list[int]:
+        """The events whose rates may have a narrow feature in time, at a date that the state decides."""
+        bare, sharp = {graph.T}, set[Node]()
+        for node in graph.walk(self.rates):
+            divisor = node.op == "div" and node.args[1] in bare
+            if node.op in ("add", "sub", "neg", "mul", "scale", "div") and not divisor:
+                bare.update([node] * (not bare.isdisjoint(node.args)))
+            elif node.level == MIXED and not bare.isdisjoint(node.args):
+                bends = node.op in ("min", "max", "abs", "where", "sqrt", "log")
+                sharp.update([node] * (not bends or not self.still.isdisjoint(graph.reads([node], "state"))))
+            sharp.update([node] * (not sharp.isdisjoint(node.args)))
+        return [number for number, rate in enumerate(self.rates) if rate in sharp]
+
+    def actions_of(self, numbers: Iterable[int]) -> list[Action]:
+        """The actions of some interventions, in the order of the model."""
+        return [action for number in sorted(numbers) for action in self.interventions[number].actions]
+
+    @cached_property
     def importers(self) -> list[str]:
-        """The events and interventions that might bring the infection back once it is extinct."""
-        zeros = {graph.state(index) for index in self.infected}
+        """The events and interventions that might, for some parameters, bring the infection back once it is extinct."""
+        return self.importers_given({})
+
+    def importers_given(self, values: Mapping[Node, Node]) -> list[str]:
+        """Those that still might when some parameters or forcings have these ``values``."""
         infected = set(self.infected)
+        zeros = set(map(graph.state, infected))
         found = [
             f"events.{event.name}"
             for event in self.events
-            if any(k in infected and event.change.get(k, 1) > 0 for k in event.mean_change)
-            and not vanishes(event.rate, zeros)
+            if any(
+                k in infected and event.change.get(k, 1) > 0 and not vanishes(amount * event.rate, zeros, values)
+                for k, amount in event.mean_change.items()
+            )
         ]
-        for intervention in self.interventions:
-            for action in intervention.actions:
-                if action.target in infected and action.source not in infected and not vanishes(action.value, zeros):
-                    found.append(f"interventions.{intervention.name}")
+        for entry in self.interventions:
+            gains = [a.value for a in entry.actions if a.target in infected and a.source not in infected]
+            if not all(vanishes(gain, zeros, values) for gain in gains):
+                found.append(f"interventions.{entry.name}")
         return found
 
     def expression(self, formula: float | str, key: str) -> Node:
@@ -185,6 +215,14 @@ class System:
         for move in entry.get("move", ()):
             fraction = self.expression(move["fraction"], f"{key}.move.fraction")
             actions.append(Action(fraction, self.index.get(move.get("to")), self.index[move["from"]]))
+        dates = {part: np.ravel(np.array(entry[part], object)) for part in ("at", "every", "until") if part in entry}
+        for part, formula in ((part, formula) for part, formulas in dates.items() for formula in formulas):
+            if self._parse(formula, f"{key}.{part}") is not self.constant(formula, f"{key}.{part}"):
+                if sum(map(len, dates.values())) == 1 and part == "at":
+                    return Intervention(
+                        name, tuple(actions), (), None, None, self._condition(f"t >= ({formula})", key), False
+                    )
+                self.unsettled_dates.append(f"{key}.{part}")
         every, until = (
             self.constant(entry[part], f"{key}.{part}") if part in entry else None for part in ("every", "until")
         )
@@ -206,17 +244,18 @@ class System:
         return graph.substitute([condition], gates)[0]
 
     def _alarm(self, node: Node, args: list[Node]) -> Node | None:
-        """A gate in place of a comparison of the time itself with parameters that interventions set."""
-        if node.op not in ("lt", "le") or node.level != MIXED:
+        """A gate in place of a comparison of the time itself with values that only interventions change."""
+        if node.op not in ("lt", "le") or node.level != MIXED or any(arg.boolean for arg in args):
             return None
         gap = args[1] - args[0]
         slope = gradients([gap], [graph.T])[0].get(0, ZERO)
         straight = all(n.op in ("time", "add", "sub", "neg", "mul", "div") for n in graph.walk([gap]) if n.level & TIME)
-        settable = all(len(self.compartments) <= k < len(self.index) for k in graph.reads([gap], "state"))
+        settable = self.still.issuperset(graph.reads([gap], "state"))
         if slope.op != "literal" or slope is ZERO or not straight or not settable:
             return None
         gate, alarm = graph.state(self.size), graph.substitute([gap], {graph.T: ZERO})[0] / -slope
-        self.alarms[self.size] = alarm
+        # It rings a shade early, so that a date which rounding has put just past an output is not missed there.
+        self.alarms[self.size] = alarm = alarm - limits.SAME_TIME * graph.apply("abs", alarm)
         self.gates.append(graph.apply("le", alarm, graph.T))
         return graph.apply("ne" if slope.value > 0 else "eq", gate, 0)
 

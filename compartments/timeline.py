@@ -53,7 +53,19 @@ def range_inputs(system: System, parameters: Array, starts: Array, ends: Array) 
 
 def timeline(system: System, parameters: Array, start: float, end: float) -> Timeline:
     """The cells and breaks of the model's rates from ``start`` to ``end``."""
-    return _timeline(system, _relevant(system.timed, parameters), start, end)
+    return _timeline(system, tuple(system.timed), _relevant(system.timed, parameters), start, end)
+
+
+def paced_timeline(system: System, parameters: Array, state: Array, start: float, end: float) -> Timeline:
+    """The same for a span without interventions, in which entries that only they change are as good as parameters."""
+    parts, values = _still_parts(system), np.append(parameters, state[: len(system.index)])
+    return _timeline(system, parts, _relevant(parts, values), start, end)
+
+
+@lru_cache(maxsize=32)
+def _still_parts(system: System) -> tuple[Node, ...]:
+    fixed = {graph.state(k): graph.parameter(len(system.parameters) + k) for k in system.still}
+    return (*system.timed, *graph.largest_parts(graph.substitute(system.rates, fixed), TIME))
 
 
 def _relevant(roots: Sequence[Node], parameters: Array) -> tuple[float, ...]:
@@ -67,12 +79,12 @@ _LINEAR = ("add", "sub", "mul", "scale", "neg")
 
 
 @lru_cache(maxsize=64)
-def _timeline(system: System, values: tuple[float, ...], start: float, end: float) -> Timeline:
+def _timeline(system: System, parts: tuple[Node, ...], values: tuple[float, ...], start: float, end: float) -> Timeline:
     system.require_span(start, end)
     parameters = np.array(values)
-    tables = [system.forcings[k] for k in graph.reads(system.timed, "forcing")]
+    tables = [system.forcings[k] for k in graph.reads(parts, "forcing")]
     knots = np.unique(np.concatenate([[start, end], *(table.knots_between(start, end) for table in tables)]))
-    breaks = np.union1d(knots, switches(system, parameters, system.timed, knots, bends=True))
+    breaks = np.union1d(knots, switches(system, parameters, parts, knots, bends=True))
     # Breaks a few doubles apart are one break, found by two routes.
     distinct = np.diff(breaks) > 16 * np.spacing(np.abs(breaks[1:]))
     breaks = np.concatenate(
@@ -80,7 +92,7 @@ def _timeline(system: System, values: tuple[float, ...], start: float, end: floa
     )
     curved = [
         node
-        for node in graph.walk(system.timed)
+        for node in graph.walk(parts)
         if node.level == TIME and node.op in _CURVED and (node.op != "div" or node.args[1].level != CONSTANT)
     ]
     return Timeline(_resolve(system, parameters, curved, breaks) if curved else breaks, breaks)

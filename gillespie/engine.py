@@ -73,7 +73,9 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
     program, assembly, functions = generate(batch.system, batch.leaping, batch.counted, batch.stop_when)
     name = "leap" if batch.leaping else "sparse" if program.sparse else "lanes"
     loop = native.loop(
-        name, name != "lanes" or bool(program.bursts or batch.system.interventions or batch.system.forcings)
+        name,
+        name != "lanes"
+        or bool(program.bursts or batch.system.interventions or batch.system.forcings or batch.system.alarms),
     )
     kernel = native.kernel(assembly)
     items = len(batch.cases)
@@ -142,7 +144,7 @@ def _calendars(batch: Batch) -> dict[str, Any]:
     calendars = []
     for case in firsts:
         start, end = batch.times[[0, -1]] + batch.shifts[case]
-        due = schedule(system, parameters[:, case], start, end, batch.resumed)
+        due = schedule(system, parameters[:, case], start, end, batch.resumed, batch.times + batch.shifts[case])
         edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
         entries = np.hstack([[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]])
         calendars.append(entries[:, np.argsort(entries[0], kind="stable")])
@@ -160,6 +162,8 @@ def _private_fields(program: Program) -> dict[str, Any]:
         "memory": program.rows * program.stride,
         "limit": 2 * len(program.changes),
         "pending": len(program.bursts) + len(program.actions),
+        "due": len(program.system.interventions),
+        "spare": 3 * program.size * bool(program.actions),
         "tree": 4 * len(program.changes) * program.sparse,
         "work": 8 * _stretch(program) * program.leaping,
         "fault": layout.FAULT_STATE + program.size,

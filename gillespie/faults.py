@@ -10,10 +10,14 @@ def explain(system: System, fault: Array, run: int) -> SimulationError:
     """The error that names the culprit, the time and the state in a job's ``fault``."""
     kind, culprit, time, value = Fault(int(fault[0])), int(fault[2]), fault[3], fault[4]
     advice = ""
-    if kind == Fault.ACTION:
+    if kind in (Fault.ACTION, Fault.OVERDRAWN):
         name, action = [(entry.name, action) for entry in system.interventions for action in entry.actions][culprit]
         what = "sets a count or a parameter to" if action.source is None else "moves a fraction or a count of"
         problem = f"interventions.{name}: {what} {value:g}, which is out of range,"
+        if kind == Fault.OVERDRAWN and action.source is not None:
+            problem = (
+                f"interventions.{name}: simultaneous moves take more than all of {system.compartments[action.source]}"
+            )
     elif kind == Fault.ENDLESS:
         problem = f"interventions.{system.interventions[culprit].name}: interventions trigger one another without end"
     elif kind == Fault.UNBOUNDED:

@@ -272,8 +272,8 @@ def _ensemble(
     plan = replace(plan, cells={name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
     system, (parameters, initial, _), _ = plan.model.core.system, plan.cases, plan.condition
     warn_of_true_conditions(system, parameters, initial)
-    if plan.stop_at_extinction and system.importers:
-        warn(f"runs stop at the first extinction, though {system.importers[0]} could bring the infection back")
+    if plan.stop_at_extinction and (importers := system.importers if grid or plan.per_run else model.core.importers):
+        warn(f"runs stop at the first extinction, though {importers[0]} could bring the infection back")
     with progress_bar("Simulating", plan.runs * plan.cell_count, options.progress) as report:
         values, statistics = gather(plan, threads, options.executor, checkpoint, report)
     result = to_dataset(plan, grid, values, statistics)

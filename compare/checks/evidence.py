@@ -69,7 +69,7 @@ class Evidence:
             self.times,
             keep=model.infected or list(model.compartments)[:12],
             count=self.counted,
-            stop_at_extinction=bool(model.infected) and not model.core.system.importers,
+            stop_at_extinction=bool(model.infected) and not model.core.importers,
             extremes_between=trough and trough.window,
             **self.options,
         )

@@ -95,7 +95,7 @@ def predict(model: Model, series: list[Series], start: float, orbit: Orbit | Non
         values = orbit.sample(times, events)
     else:
         flow = counting_flow(model, start, initial_state(model, start), events, rtol)
-        values = sample(flow.until(max(times[-1], start)), np.maximum(times, start))
+        values = sample(flow.until(max(times[-1], start), times), np.maximum(times, start))
     totals, parts = iter(values[system.size :]), []
     for one, moments in zip(series, wanted, strict=True):
         places = np.searchsorted(times, moments)

@@ -30,7 +30,7 @@ def split_runs(plan: Plan, repeats: int, threads: int | None) -> Extinctions:
     """The extinctions that splitting finds over the span of ``plan``."""
     model, (start, until) = with_whole_counts(plan.model), plan.times
     infected = model.core.system.infected
-    for importer in model.core.system.importers[:1]:
+    for importer in model.core.importers[:1]:
         warn(f"runs stop at the first extinction, though {importer} could bring the infection back")
     path = ode_path(model, start, until)
     stages = np.clip(math.ceil((until - start) * _slowest_exit(plan, path) / _TURNOVER), _FEWEST_STAGES, _MOST_STAGES)

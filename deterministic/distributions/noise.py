@@ -17,6 +17,7 @@ from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
 from compartments.expressions.graph import ZERO, Node
 from compartments.model import Model
+from compartments.parts import mean_effect
 from compartments.results import our_name, output_times
 from deterministic.ode.flow import Extension, Flow, function, initial_state
 from deterministic.ode.solve import path_dataset, sample
@@ -61,7 +62,8 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
     extension = Extension(equations.derivative, equations.size, equations.jump)
     start = np.append(state, np.zeros(len(equations.upper[0]) + len(state)))
     values = sample(
-        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol).until(times[-1]), times
+        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol).until(times[-1], times),
+        times,
     )
     covariance = np.array([equations.unpack(column)[0] for column in values[len(state) :].T])
     return values[: len(state)], covariance, values[-len(state) :]
@@ -114,23 +116,20 @@ class _Equations:
             np.outer(spread, spread)[self.upper], np.maximum(np.abs(extra[-self.n :]), np.minimum(spread, 1e3 * own))
         )
 
-    def jump(self, number: int, time: float, state: Array, extra: Array) -> Array:
-        """Each value is linearised at the state before; each move then adds the noise of its binomial draw."""
+    def jump(self, numbers: list[int], time: float, state: Array, extra: Array) -> Array:
+        """The mean effect is linearised at the state before, and the moves add the noise of their multinomial draws."""
         system, (covariance, bias) = self.model.core.system, self.unpack(extra)
-        actions = system.interventions[number].actions
-        nodes = [action.value for action in actions]
-        slopes = [row.get(k, ZERO) for row in gradients(nodes, self.variables) for k in range(self.n)]
-        values = function(system, self.model.core.parameters, nodes + slopes)(time, state.tolist())
-        after, linear, added = state.copy(), np.eye(self.n), np.zeros((self.n, self.n))
-        for action, value, slope in zip(actions, values, np.reshape(values[len(nodes) :], (-1, self.n)), strict=False):
-            if action.source is None:
-                linear[action.target] = slope
-                continue
-            direction, count = np.zeros(self.n), after[action.source]
-            direction[action.source] = -1
-            if action.target is not None:
-                direction[action.target] = 1
-            move = np.eye(self.n) + value * np.outer(direction, np.eye(self.n)[action.source])
-            linear, after = move @ linear + count * np.outer(direction, slope), move @ after
-            added = move @ added @ move.T + count * value * (1 - value) * np.outer(direction, direction)
+        actions = system.actions_of(numbers)
+        effect, moves = mean_effect(actions), [action for action in actions if action.source is not None]
+        slopes = [row.get(k, ZERO) for row in gradients(effect.values(), self.variables) for k in range(self.n)]
+        values = function(system, self.model.core.parameters, [*(move.value for move in moves), *slopes])(
+            time, state.tolist()
+        )
+        linear, added, means = np.eye(self.n), np.zeros((self.n, self.n)), np.zeros((self.n, self.n))
+        linear[list(effect)] = np.reshape(values[len(moves) :], (-1, self.n))
+        for move, fraction in zip(moves, values, strict=False):
+            direction = 1.0 * (np.arange(self.n) == move.target) - (np.arange(self.n) == move.source)
+            added += state[move.source] * fraction * np.outer(direction, direction)
+            means[move.source] += fraction * direction
+        added -= means.T @ (state[:, None] * means)
         return np.append((linear @ covariance @ linear.T + added)[self.upper], linear @ bias)

@@ -137,7 +137,7 @@ def _replenished(model: Model) -> bool:
     system = model.core.system
     used = {k for e in system.events if e.transmission for k, n in e.change.items() if n < 0} - set(system.infected)
     gains = {k for event in system.events for k in event.mean_change if event.change.get(k, 1) > 0}
-    return not used or bool(used & gains or system.importers)
+    return not used or bool(used & gains or model.core.importers)
 
 
 def _watch(model: Model, start: float, state: Array) -> _Watch:
@@ -197,9 +197,7 @@ def final_size_sensitivity(model: Model, parameter: str, start: float | None = N
     )
     if not is_parameter:
         first[system.index[name]] = 1
-    extension = Extension(
-        function(system, model.core.parameters, equations), lambda own, extra: np.abs(extra) + own / (abs(value) or 1)
-    )
+    extension = Extension(equations, lambda own, extra: np.abs(extra) + own / (abs(value) or 1))
     state = np.append(initial_state(model, start), first)
     row = system.index[compartment]
     return float(Flow(system, model.core.parameters, start, state, None, extension).run(end)[size + row] - first[row])

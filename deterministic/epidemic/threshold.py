@@ -78,7 +78,7 @@ def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
         if k in system.infected
     }
     pool = pools.pop() if len(pools) == 1 else None
-    if pool is not None and pool != sink and not (system.interventions or system.importers or system.disease_free):
+    if pool is not None and pool != sink and not (system.interventions or model.core.importers or system.disease_free):
         hosts = [k for k in system.infected if origin(system, k) == pool]
         moves = [{k: n for k, n in event.mean_change.items() if k in (pool, sink, *hosts)} for event in system.events]
         steps = [{k: n.value if n.op == "literal" else math.nan for k, n in move.items()} for move in moves]

@@ -25,7 +25,7 @@ from compartments.values import whole_counts
 from deterministic.invasion.linearisation import Linearisation, Terms, pulse_matrices, terms
 from deterministic.ode.flow import function
 from deterministic.ode.solve import Path
-from deterministic.ode.stepping import Stalled, steps, stretches
+from deterministic.ode.stepping import Equations, Stalled, steps, stretches
 
 
 def extinction_probability(model: Model, start: float | None = None) -> float:
@@ -171,7 +171,7 @@ class Backward:
     ) -> None:
         system, parameters = model.core.system, model.core.parameters
         slope = function(system, parameters, _equations(system, held))
-        self._derivative = lambda t, p: slope(t, state(t) + p.tolist())
+        self._derivative = lambda t, p: slope(t, state(t) + p)
         line, due = timeline(system, parameters, start, end), schedule(system, parameters, start, end).times
         self._stretches = stretches(line, due)
         self._pulses = pulses
@@ -185,7 +185,7 @@ class Backward:
                 while waiting and times[waiting[-1]] >= end:
                     result[:, waiting.pop()] = p
                 p = p @ self._pulses[end] if end in self._pulses else p
-                for step in steps(self._derivative, p, end, start, longest, _size, rtol):
+                for step in steps(Equations(self._derivative, _size, rtol), p, [(end, start, longest)]):
                     while waiting and times[waiting[-1]] > step.end:
                         result[:, waiting[-1]] = step(times[waiting[-1]])
                         waiting.pop()

@@ -21,7 +21,7 @@ from deterministic.ode.cycle import Cycle
 from deterministic.ode.fixed_point import conservation_laws, dependencies, fixed_point
 from deterministic.ode.flow import Flow, function, initial_state
 from deterministic.ode.solve import Path
-from deterministic.ode.stepping import Stalled, steps
+from deterministic.ode.stepping import Equations, Stalled, steps
 
 
 def origin(system: System, infected: int) -> int | None:
@@ -110,13 +110,9 @@ def _equilibrium(model: Model, state: Array, rates: list[Node], drift: list[Node
         try:
             for count, step in enumerate(
                 steps(
-                    lambda t, y: slope(t, y.tolist()),
+                    Equations(slope, lambda y: np.abs(y) + 1e-3 * np.abs(y).max() + 1e-9, 1e-12),
                     state,
-                    0.0,
-                    span,
-                    span,
-                    lambda y: np.abs(y) + 1e-3 * np.abs(y).max() + 1e-9,
-                    1e-12,
+                    [(0.0, span, span)],
                 )
             ):
                 state = step.state

@@ -6,9 +6,11 @@ Infected counts keep their relative accuracy, about 1e-8 over a long span, howev
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,26 +18,31 @@ from compartments.arguments import Array
 from compartments.errors import SimulationError
 from compartments.expressions import graph
 from compartments.expressions.evaluate import at_point
-from compartments.expressions.graph import Node, apply
+from compartments.expressions.graph import Node
 from compartments.model import Model
 from compartments.schedule import full_state, schedule
 from compartments.system import System
-from compartments.timeline import timeline
-from deterministic.ode.jumps import Jumps
-from deterministic.ode.stepping import RTOL, Stalled, Step, steps, stretches
+from compartments.timeline import paced_timeline, timeline
+from deterministic.ode.jumps import Jumps, first_change
+from deterministic.ode.stepping import LARGE, RTOL, Equations, Stalled, Step, Stretch, steps, stretches
+from deterministic.ode.switches import comparisons, softened
 
 # Infected counts that fall under the first are held larger by the second, since doubles end at 1e-308.
 # So few behave linearly, and the scaling changes nothing else.
 _DEEP, LIFT = 1e-200, 1e100
 _SMALLEST = 1e-280
+_MOST_CUTS = 1000
 
 
 class Extension(NamedTuple):
-    """More entries after the state: their derivative, their typical sizes, and what an intervention does."""
+    """More entries after the state: their derivative, their typical sizes, and what interventions do to them.
 
-    derivative: Callable[[float, list[float]], Sequence[float]]
+    The derivative is graphs, in which those entries follow the state's, or a function of a time and all entries.
+    """
+
+    derivative: Sequence[Node] | Callable[[float, list[float]], Sequence[float]]
     size: Callable[[Array, Array], Array]
-    jump: Callable[[int, float, Array, Array], Array] = lambda number, time, state, extra: extra
+    jump: Callable[[list[int], float, Array, Array], Array] = lambda numbers, time, state, extra: extra
 
 
 def initial_state(model: Model, start: float) -> Array:
@@ -46,6 +53,15 @@ def initial_state(model: Model, start: float) -> Array:
 def function(system: System, parameters: Array, roots: Sequence[Node]) -> Callable[[float, list[float]], list[float]]:
     """``roots`` as a function of a time and a state."""
     return at_point(roots, parameters, [forcing.at for forcing in system.forcings])
+
+
+@lru_cache(maxsize=8)
+def sparsity(slopes: tuple[Node, ...], first: int = 0) -> Any:
+    """Which of the entries from ``first`` on each of their slopes reads."""
+    from scipy.sparse import csc_array
+
+    pairs = [(row, k - first) for row, node in enumerate(slopes) for k in graph.reads([node], "state") if k >= first]
+    return csc_array((np.ones(len(pairs)), np.array(pairs, int).reshape(-1, 2).T), (len(slopes),) * 2)
 
 
 @dataclass
@@ -69,7 +85,12 @@ class Flow:
         self._may_lift = bool(system.infected) and not (system.importers or self.extension)
         self._jumps = Jumps(system, self.parameters, self.state[: system.size], self.resumed)
         self._rates = function(system, self.parameters, system.rates)
-        self._slope = function(system, self.parameters, system.drift if self.drift is None else self.drift)
+        self._nodes = list(system.drift if self.drift is None else self.drift)
+        if self.extension and not callable(self.extension.derivative):
+            self._nodes += self.extension.derivative
+        self._slope = function(system, self.parameters, self._nodes)
+        switches = comparisons(self._nodes)
+        self._switches, self._cuts_left = function(system, self.parameters, switches), _MOST_CUTS * (len(switches) > 1)
         counts = np.abs(self.state[: len(system.compartments)])
         self._scale = counts.max() or 1.0
         self._unguarded = sorted({k for event in system.events for k in event.unguarded})
@@ -78,23 +99,34 @@ class Flow:
         self._floor = np.full(system.size, 1e-6 * counts.min(initial=1.0, where=counts > 0))
         self._floor[~self._followed] = 1e-6 * min(1.0, self._scale)
 
-    def until(self, end: float) -> Iterator[Step]:
-        """The steps up to ``end``. The last is an instant, after whatever is due at ``end``."""
-        system = self.system
-        due = schedule(system, self.parameters, self.time, end, self.resumed)
+    def until(self, end: float, outputs: Array | tuple[()] = ()) -> Iterator[Step]:
+        """The steps up to ``end``. The last is an instant, after whatever is due at ``end``.
+
+        What is due at one of ``outputs`` but for rounding is done exactly then.
+        """
+        due = schedule(self.system, self.parameters, self.time, end, self.resumed, outputs)
         self.resumed, entry = True, 0
-        line = timeline(system, self.parameters, self.time, end)
-        pieces = stretches(line, due.times)
-        for _, stop, longest in [(0.0, self.time, 0.0), *pieces]:
+        pieces = stretches(timeline(self.system, self.parameters, self.time, end), due.times)
+        starts = [piece[0] for piece in pieces]
+        for stop in np.union1d([self.time, end], due.times).tolist():
             while self.time < stop:
-                alarm = self._jumps.next_alarm(self.time, self.state)
-                yield from self._flow(min(stop, alarm), longest)
-                if self.time == alarm < stop:
+                pause = self._jumps.next_stop(self.time, self.state, stop)
+                ahead = pieces[bisect_right(starts, self.time) - 1 : bisect_left(starts, pause)]
+                if self.system.paced:
+                    ahead = stretches(paced_timeline(self.system, self.parameters, self.state, self.time, pause))
+                ahead[0] = (self.time, *ahead[0][1:])
+                ahead[-1] = (ahead[-1][0], pause, ahead[-1][2])
+                yield from self._flow(ahead)
+                if self.time == pause < stop:
                     self._settle()
+            self.state, dated = self.state.copy(), []
             while entry < len(due.times) and due.times[entry] <= stop:
-                self._scheduled(due.slots[entry], due.values[entry])
+                if due.slots[entry] >= 0:
+                    self.state[due.slots[entry]] = due.values[entry]
+                else:
+                    dated.append(int(due.values[entry]))
                 entry += 1
-            self._settle()
+            self._settle(dated)
         yield Step.instant(self.time, self.state, self._factor())
 
     def run(self, end: float) -> Array:
@@ -114,25 +146,27 @@ class Flow:
         own = np.abs(state[: self.system.size])
         if not self._softened:
             self._floor[self._followed & (own > self._floor)] = _SMALLEST
-            self._floor[self._followed & (own == 0)] = 1e-6 * own.min(initial=1.0, where=own > 1e-100)
+            if len(own) <= LARGE:  # in a long chain of groups, each is far smaller than the last
+                self._floor[self._followed & (own == 0)] = 1e-6 * own.min(initial=1.0, where=own > 1e-100)
         own = np.maximum(own, self._floor)
         return np.append(own, self.extension.size(own, state[len(own) :])) if self.extension else own
 
-    def _derivative(self) -> Callable[[float, Array], Sequence[float]]:
-        slope, extension = self._slope, self.extension
-        if extension is None:
-            return lambda t, y: slope(t, y.tolist())
-        return lambda t, y: [*slope(t, x := y.tolist()), *extension.derivative(t, x)]
+    def _equations(self) -> Equations:
+        slope, more = self._slope, self.extension and self.extension.derivative
+        if callable(more):
+            return Equations(lambda t, y: [*slope(t, y), *more(t, y)], self._size, self.rtol)
+        return Equations(slope, self._size, self.rtol, lambda: sparsity(tuple(self._nodes)))
 
-    def _flow(self, stop: float, longest: float) -> Iterator[Step]:
-        """Steps up to ``stop``, or to where the state is changed by something other than the ODE."""
-        factor = self._factor()
+    def _flow(self, pieces: list[Stretch]) -> Iterator[Step]:
+        """Steps through ``pieces``, or to where the state is changed by something other than the ODE."""
+        factor, stop = self._factor(), pieces[-1][1]
         self._check()
+        self._sides = self._switches(self.time, self.state.tolist())
         try:
-            for count, step in enumerate(
-                steps(self._derivative(), self.state, self.time, stop, longest, self._size, self.rtol)
-            ):
+            for count, step in enumerate(steps(self._equations(), self.state, pieces)):
                 crossing = self._jumps.crossing(step)
+                if self._cuts_left and (cut := self._skipped_window(step)) is not None:
+                    crossing = cut if crossing is None else min(cut, crossing)
                 if crossing is not None:
                     step = step._replace(end=crossing, state=step(crossing))
                 self.time, self.state = step.end, step.state
@@ -146,6 +180,14 @@ class Flow:
         except Stalled as stalled:
             self._check()
             self._soften(stalled)
+
+    def _skipped_window(self, step: Step) -> float | None:
+        """The solver notices one switch of a rate by its error. Two in one step may be a window that it never saw."""
+        before, self._sides = self._sides, self._switches(step.end, step.state.tolist())
+        if sum(a != b for a, b in zip(before, self._sides, strict=True)) < 2:
+            return None
+        self._cuts_left -= 1
+        return first_change(step, self._switches, before)
 
     def _lift(self) -> bool:
         if not self._may_lift:
@@ -165,18 +207,12 @@ class Flow:
                 f"the ODE cannot be followed past {where}: a count or a rate explodes or is not a number"
             )
         self._softened = True
-        self._floor = np.maximum(self._floor, 1e-6 * self._scale)
+        self._floor, self._cuts_left = np.maximum(self._floor, 1e-6 * min(1.0, self._scale)), 0
+        self._slope = function(self.system, self.parameters, self.as_solved(self._nodes))
 
-        def ramp(node: Node, args: list[Node]) -> Node | None:
-            if node.op in ("lt", "le") and node.level & graph.STATE:
-                gap = (args[1] - args[0]) / (1e-8 * (self._scale + apply("abs", args[0])))
-                return apply("min", apply("max", gap + float(node.op == "le"), 0), 1)
-            if node.op == "where" and node.args[0].level & graph.STATE:
-                return apply("scale", args[0], args[1]) + apply("scale", 1 - args[0], args[2])
-            return None
-
-        drift = self.system.drift if self.drift is None else self.drift
-        self._slope = function(self.system, self.parameters, graph.rewrite(drift, ramp))
+    def as_solved(self, roots: Sequence[Node]) -> Sequence[Node]:
+        """``roots`` with the ramps that this solution has needed, if any."""
+        return softened(roots, 1e-3 * min(1.0, self._scale)) if self._softened else roots
 
     def _check(self) -> None:
         """Refuse a rate or a count that has left its range."""
@@ -202,15 +238,8 @@ class Flow:
                     f"events.{event.name}: takes {name} below zero {where()}; multiply its rate by ({name} > 0)"
                 )
 
-    def _scheduled(self, slot: int, value: float) -> None:
-        if slot >= 0:
-            self.state = self.state.copy()
-            self.state[slot] = value
-        else:
-            self._intervene([int(value)])
-
-    def _settle(self) -> None:
-        for numbers in self._jumps.rounds(self.time, self._ring_alarms):
+    def _settle(self, dated: Sequence[int] = ()) -> None:
+        for numbers in self._jumps.rounds(self.time, self._ring_alarms, dated):
             self._intervene(numbers)
 
     def _ring_alarms(self) -> Array:
@@ -222,6 +251,5 @@ class Flow:
     def _intervene(self, numbers: list[int]) -> None:
         state, extra = np.split(self.state, [self.system.size])
         if self.extension:
-            for number in numbers:
-                extra = self.extension.jump(number, self.time, state, extra)
+            extra = self.extension.jump(numbers, self.time, state, extra)
         self.state = np.append(self._jumps.apply(numbers, self.time, state), extra)

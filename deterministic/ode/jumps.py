@@ -1,6 +1,8 @@
 """Interventions in the ODE: what each does to the state, and when a condition turns true."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from compartments.arguments import Array
 from compartments.errors import SimulationError
 from compartments.expressions import graph
 from compartments.expressions.evaluate import at_point
+from compartments.limits import SAME_TIME
+from compartments.parts import mean_effect
 from compartments.schedule import MOST_ROUNDS
 from compartments.system import System
 from deterministic.ode.stepping import Step
@@ -15,15 +19,21 @@ from deterministic.ode.stepping import Step
 _MOST_CROSSINGS = 100_000
 
 
+def first_change(step: Step, atoms: Callable[[float, list[float]], list[float]], sides: list[float]) -> float:
+    """When in a step some comparisons first stop having the values ``sides``."""
+    before, after = step.start, step.end
+    for _ in range(60):
+        middle = (before + after) / 2
+        before, after = (middle, after) if atoms(middle, step(middle).tolist()) == sides else (before, middle)
+    return after
+
+
 class Jumps:
     """The interventions of one solution, with the last value of each condition."""
 
     def __init__(self, system: System, parameters: Array, state: Array, resumed: bool) -> None:
         self.system, self._crossings = system, 0
-        tables = [forcing.at for forcing in system.forcings]
-        self._values = [
-            at_point([a.value for a in entry.actions], parameters, tables) for entry in system.interventions
-        ]
+        self._parameters, self._effects = parameters, dict[tuple[int, ...], tuple[list[int], Callable[..., Any]]]()
         self._triggers = [k for k, entry in enumerate(system.interventions) if entry.when is not None]
         conditions = [entry.when for entry in system.interventions if entry.when is not None]
         # Each comparison is watched by itself, so that one step cannot cross a whole band such as 10 < X < 11.
@@ -36,8 +46,10 @@ class Jumps:
         fresh = [bool(system.interventions[k].at_start) and not resumed for k in self._triggers]
         self._held = [0.0 if unseen else value for unseen, value in zip(fresh, held, strict=True)]
 
-    def next_alarm(self, time: float, state: Array) -> float:
-        return min((alarm for alarm in self.alarms(0.0, state.tolist()) if alarm > time), default=np.inf)
+    def next_stop(self, time: float, state: Array, stop: float) -> float:
+        """The earlier of ``stop`` and the next alarm. An alarm that is ``stop`` but for rounding waits for it."""
+        alarms = self.alarms(0.0, state.tolist())
+        return min((alarm for alarm in alarms if time < alarm < stop - 2 * SAME_TIME * abs(alarm)), default=stop)
 
     def crossing(self, step: Step) -> float | None:
         """The first time in a step at which a comparison has changed, if one has."""
@@ -46,44 +58,46 @@ class Jumps:
         self._crossings += 1
         if self._crossings > _MOST_CROSSINGS:
             raise self._endless(self._triggers[0], step.start, step.state)
-        before, after = step.start, step.end
-        for _ in range(60):
-            middle = (before + after) / 2
-            same = self._atoms(0.0, step(middle).tolist()) == self._sides
-            before, after = (middle, after) if same else (before, middle)
-        return after
+        return first_change(step, self._atoms, self._sides)
 
-    def rounds(self, time: float, state: Callable[[], Array]) -> Iterator[list[int]]:
-        """The interventions whose conditions have turned true, then those that they set off, and so on."""
+    def rounds(self, time: float, state: Callable[[], Array], dated: Sequence[int]) -> Iterator[list[int]]:
+        """The ``dated`` interventions with those whose conditions have turned true, then those that they set off."""
         for _ in range(MOST_ROUNDS):
             holds = self._conditions(time, state().tolist())
             due = [k for k, now, before in zip(self._triggers, holds, self._held, strict=True) if now > before]
-            self._held, self._sides = holds, self._atoms(time, state().tolist())
+            self._held, self._sides, due, dated = holds, self._atoms(time, state().tolist()), sorted([*due, *dated]), []
             if not due:
                 return
             yield due
         raise self._endless(due[-1], time, state())
 
     def apply(self, numbers: list[int], time: float, state: Array) -> Array:
-        """The state after some interventions, all of whose values are taken before any acts."""
-        system, after = self.system, state.copy()
-        for number in numbers:
-            entry = system.interventions[number]
-            for action, value in zip(entry.actions, self._values[number](time, state.tolist()), strict=True):
-                counts = action.source is not None or (action.target or 0) < len(system.compartments)
-                least = -1e-9 * np.abs(state).max() if action.source is None else 0
-                if not np.isfinite(value) or (counts and value < least) or (action.source is not None and value > 1):
-                    raise SimulationError(
-                        f"interventions.{entry.name}: the value {value:g} is out of range "
-                        f"at t = {time:.10g} ({system.describe(state)})"
-                    )
-                if action.source is None:
-                    after[action.target] = max(value, 0) if counts else value
-                    continue
-                moved = value * after[action.source]
-                after[action.source] *= 1 - value
-                if action.target is not None:
-                    after[action.target] += moved
+        """The state after some interventions that act together."""
+        system, actions = self.system, self.system.actions_of(numbers)
+        if tuple(numbers) not in self._effects:
+            effect, tables = mean_effect(actions), [forcing.at for forcing in system.forcings]
+            nodes = [*(action.value for action in actions), *effect.values()]
+            self._effects[tuple(numbers)] = list(effect), at_point(nodes, self._parameters, tables)
+        entries, function = self._effects[tuple(numbers)]
+        values, after, taken = function(time, state.tolist()), state.copy(), Counter[int | None]()
+        after[entries] = values[len(actions) :]
+        names = [system.interventions[k].name for k in numbers for _ in system.interventions[k].actions]
+        counts, crumb = len(system.compartments), -1e-9 * np.abs(state).max()
+        moves_alone = all(action.source is not None for action in actions)
+        for name, action, value in zip(names, actions, values, strict=False):
+            taken[action.source] += value
+            ends = [after[k] for k in (action.source, action.target) if k is not None and k < counts]
+            if not np.isfinite(value) or (action.source is not None and not 0 <= value <= 1):
+                problem = f"the value {value:g} is out of range"
+            elif action.source is not None and taken[action.source] > 1 + 1e-9:
+                problem = f"simultaneous moves take more than all of {system.compartments[action.source]}"
+            elif min(ends, default=0) < crumb and not moves_alone:
+                problem = f"the value {min(ends):g} is out of range"
+            else:
+                continue
+            raise SimulationError(f"interventions.{name}: {problem} at t = {time:.10g} ({system.describe(state)})")
+        changed = [k for k in entries if k < counts]
+        after[changed] = np.maximum(after[changed], 0)
         return after
 
     def _endless(self, number: int, time: float, state: Array) -> SimulationError:

@@ -15,6 +15,7 @@ import numpy as np
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, warn
+from compartments.limits import SAME_TIME
 from compartments.model import Model
 from compartments.results import require_model
 from compartments.schedule import full_state
@@ -183,7 +184,9 @@ class Orbit:
         """The state over (entry, time), then the running totals of ``events``."""
         start, size = self.cycle.start, self.model.core.system.size
         path = Path(self._flow(self.point.state, self._rtol, events).until(start + self.length))
-        turns, phases = np.divmod(times, self.length)
+        turns, phases = np.divmod(
+            times + SAME_TIME * np.maximum(np.abs(times), start + self.length), self.length
+        )  # past a pulse on that date
         values = path(start + phases)
         growing = [*self._totals, *range(size, size + len(events))]
         values[growing] += np.outer(path.at(start + self.length)[growing], turns - turns.min())

@@ -14,7 +14,7 @@ from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.results import event_variable, output_times, record, time_coordinate
 from compartments.schedule import warn_of_true_conditions
-from deterministic.ode.flow import Extension, Flow, function, initial_state
+from deterministic.ode.flow import Extension, Flow, initial_state
 from deterministic.ode.stepping import RTOL, Step
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def solve(model: Model, times: Any = None, *, count: Sequence[str] = (), rtol: f
     warn_of_true_conditions(model.core.system, model.core.parameters, state)
     counted = check.names(count, "count", model.events, "event")
     flow = counting_flow(model, times[0], state, counted, max(check.proportion(rtol, "rtol"), 1e-13))
-    return path_dataset(model, times, sample(flow.until(times[-1]), times), counted, method="ode")
+    return path_dataset(model, times, sample(flow.until(times[-1], times), times), counted, method="ode")
 
 
 def counting_flow(
@@ -50,7 +50,7 @@ def counting_flow(
     system, extension = model.core.system, None
     if events:
         rates = [system.rates[list(model.events).index(name)] for name in events]
-        extension = Extension(function(system, model.core.parameters, rates), lambda _, extra: np.maximum(extra, 1e-6))
+        extension = Extension(rates, lambda _, extra: np.maximum(extra, 1e-6))
     state = np.append(state, np.zeros(len(events)))
     return Flow(system, model.core.parameters, start, state, None, extension, rtol, resumed)
 

@@ -2,23 +2,33 @@
 
 The method is LSODA (Petzold 1983), which changes between Adams and BDF formulas as stiffness comes and
 goes. Its absolute tolerance follows the size of each entry, by restarting when a size has changed much.
+LSODA's Jacobian is dense, so a large system leaves it, once stiff, for SciPy's BDF with a sparse one. Long runs
+of short stretches go to `deterministic.ode.short_steps`.
 """
 
+import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from compartments.arguments import Array
 from compartments.timeline import Timeline
+from deterministic.ode.short_steps import Slope, stepper
 
-Derivative = Callable[[float, Array], Any]
+Stretch = tuple[float, float, float]
+"""From when and to when the rates are smooth, and the longest step that meets all their features."""
 RTOL = 1e-10
+LARGE = 60
+"""Past this many equations, a dense Jacobian costs more than it is worth."""
 _RESIZE = 1e4
-# LSODA holds a full Jacobian, whether or not it needs one.
-_MOST_FOR_LSODA = 2500
 _PATIENCE = 5000
+_MOST_DIAGONALS = 40
+"""A large system is stiff once LSODA has asked for this many Jacobians, of which it gets only a diagonal."""
+_MANY_STRETCHES, _MOST_SHORT_STEPS = 30, 8
 
 
 class Stalled(Exception):
@@ -48,13 +58,13 @@ class Step(NamedTuple):
         return cls(time, time, state, lambda s: np.multiply.outer(state, np.ones_like(s)), time, factor)
 
 
-def stretches(line: Timeline, due: Array | tuple[()] = ()) -> list[tuple[float, float, float]]:
+def stretches(line: Timeline, due: Array | tuple[()] = ()) -> list[Stretch]:
     """Start, end and longest step of each stretch that has no break in it, and cells of similar width.
 
     The times at which something is ``due`` are breaks too.
     """
     edges, breaks = np.union1d(line.edges, due).tolist(), set(np.union1d(line.breaks, due).tolist())
-    result: list[tuple[float, float, float]] = []
+    result: list[Stretch] = []
     widest = 0.0
     for start, end in zip(edges, edges[1:], strict=False):
         width = end - start
@@ -68,48 +78,107 @@ def stretches(line: Timeline, due: Array | tuple[()] = ()) -> list[tuple[float, 
 
 def interior(start: float, end: float) -> tuple[float, float]:
     """The earliest and the latest time at which to read the rates of a stretch, as they may jump at its ends."""
-    inset = min(32 * np.spacing(max(abs(start), abs(end))), abs(end - start) / 2)
+    inset = min(32 * math.ulp(max(abs(start), abs(end))), abs(end - start) / 2)
     return float(min(start, end) + inset), float(max(start, end) - inset)
 
 
-def steps(
-    derivative: Derivative,
-    state: Array,
-    start: float,
-    end: float,
-    longest: float,
-    size: Callable[[Array], Array],
-    rtol: float,
-) -> Iterator[Step]:
-    """Steps from ``start`` to ``end``, forwards or backwards, never reading the rates at either end."""
-    from scipy.integrate import DOP853, LSODA
+@dataclass(frozen=True)
+class Equations:
+    """``size`` gives the scale of each entry, below which its error is judged in absolute terms."""
 
-    sign = 1.0 if end > start else -1.0
-    low, high = interior(start, end)
+    slope: Slope
+    size: Callable[[Array], Array]
+    rtol: float
+    sparsity: Callable[[], Any] | None = None
+    """Gives the pattern of the Jacobian, which only a large and stiff system needs."""
+
+
+def steps(equations: Equations, state: Array, pieces: Sequence[Stretch]) -> Iterator[Step]:
+    """Steps through stretches that follow one another, forwards or backwards, never reading the rates at their ends."""
+    brisk, rest, pause = len(pieces) >= _MANY_STRETCHES and len(state) <= LARGE, 0, 1
+    floors: list[float] = []
+    for count, piece in enumerate(pieces):
+        found = None
+        if brisk and count >= rest:
+            if count % 4 == 0 or count == rest:
+                floors = (1e-3 * equations.rtol * equations.size(state)).tolist()
+            found = _short_steps(equations, state, piece, floors)
+            rest, pause = (rest, 1) if found else (count + 1 + pause, 2 * pause)
+        for step in found or _long_steps(equations, state, *piece):
+            yield step
+        state = step.state
+
+
+def _short_steps(equations: Equations, state: Array, piece: Stretch, floors: list[float]) -> list[Step] | None:
+    """A few equal steps over a whole stretch, or None if it needs more."""
+    (start, end, longest), advance, slope, rtol = piece, stepper(), equations.slope, equations.rtol
+    count = math.ceil(abs(end - start) / longest - 1e-9) or 1
+
+    def reach(y: list[float], time: float, later: float) -> tuple[list[float], float]:
+        low, high = interior(time, later)
+        return advance(slope, y, *((low, high) if later > time else (high, low)), later - time, floors, rtol)
+
+    def dense(y: list[float], time: float, distances: Any) -> Array:
+        """By a step of its own, which is as accurate, and costs nothing where no output falls."""
+        sign = math.copysign(1, end - start)
+        values = [reach(y, time, time + sign * s)[0] if s else y for s in np.ravel(distances).tolist()]
+        return np.array(values).reshape(*np.shape(distances), len(y)).T
+
+    while count <= _MOST_SHORT_STEPS:
+        found, y, time = [], state.tolist(), start
+        for k in range(1, count + 1):
+            later = end if k == count else start + (end - start) * k / count
+            after, error = reach(y, time, later)
+            if not error <= 1:
+                count = math.ceil(1.1 * count * error**0.125) if error < 1e8 else _MOST_SHORT_STEPS + 1
+                break
+            found.append(Step(time, later, np.array(after), partial(dense, y, time), time))
+            y, time = after, later
+        else:
+            return found
+    return None
+
+
+def _long_steps(equations: Equations, state: Array, start: float, end: float, longest: float) -> Iterator[Step]:
+    from scipy.integrate import BDF, LSODA
+
+    sign, (low, high) = 1.0 if end > start else -1.0, interior(start, end)
     time, taken, milestone = float(start), 0, start
+    large, stiff = len(state) > LARGE and equations.sparsity is not None, False
     while time != end:
-        origin, sizes = time, size(state)
+        origin, sizes = time, equations.size(state)
 
         # The clock starts at zero, where the first tiny steps are not lost in rounding.
         def local(s: float, y: Array, origin: float = origin) -> Any:
             t = origin + sign * s
-            slope = derivative(low if t < low else high if t > high else t, y)
+            slope = equations.slope(low if t < low else high if t > high else t, y.tolist())
             return slope if sign > 0 else np.negative(slope)
 
-        method = LSODA if len(state) <= _MOST_FOR_LSODA else DOP853
-        solver = method(local, 0.0, state, abs(end - origin), max_step=longest, rtol=rtol, atol=1e-3 * rtol * sizes)
+        options: dict[str, Any] = {"max_step": longest, "rtol": equations.rtol, "atol": 1e-3 * equations.rtol * sizes}
+        if stiff and equations.sparsity:
+            solver = BDF(local, 0.0, state, abs(end - origin), jac_sparsity=equations.sparsity(), **options)
+        else:
+            solver = LSODA(
+                local, 0.0, state, abs(end - origin), **options, **({"lband": 0, "uband": 0} if large else {})
+            )
         while time != end:
             batch = _advance(solver, origin, sign, time, end)
             yield from batch
-            if solver.status == "failed" or not np.isfinite(solver.y).all():
-                raise Stalled(*((batch[-1].end, batch[-1].state) if batch else (time, state)))
-            time, state, taken = batch[-1].end, batch[-1].state, taken + len(batch)
+            if batch:
+                time, state, taken = batch[-1].end, batch[-1].state, taken + len(batch)
+            failed = solver.status == "failed" or not np.isfinite(solver.y).all()
+            if large and not stiff and (failed or solver.njev > _MOST_DIAGONALS):
+                stiff = True
+                break
+            if failed:
+                raise Stalled(time, state)
             if taken > _PATIENCE:
                 if abs(time - milestone) <= 1e-5 * min(longest, abs(time - start)):
                     raise Stalled(time, state)
                 taken, milestone = 0, time
-            change = size(state) / sizes
-            if change.max() > _RESIZE or change.min() < 1 / _RESIZE:
+            change = equations.size(state) / sizes
+            # In a large system something is always growing, and a tolerance that is too tight does no harm.
+            if (change.max() > _RESIZE and not large) or change.min() < 1 / _RESIZE:
                 break
 
 

@@ -56,6 +56,8 @@ def leap_control(system: System, rates: Sequence[Node], conditions: Sequence[Nod
         limit = _longest(margin, [(rates[number], mean, square) for number, (mean, square, _) in effects.items()])
         longest = apply("lower", apply("where", small[margin], math.inf, limit), longest)
 
+    for number in system.paced:  # the means over a leap could miss it
+        reasons[number].append(graph.ONE)
     for rate, slopes, found, why in zip(rates, gradients(rates, counts), inside, reasons, strict=True):
         why += [small[margin] for margin in found]
         why += [small[counts[k]] * apply("le", TOLERANCE * rate, apply("abs", slope)) for k, slope in slopes.items()]

@@ -98,6 +98,9 @@ JOB = _fields(
     action_at="wholes",  # offsets of each intervention's actions
     action_source="wholes",  # the entry that an action moves from, or -1 if it sets a value
     action_target="wholes",  # the entry that it sets or moves to, or -1 if it removes
+    action_adds="wholes",  # whether it sets its target to itself plus something
+    action_pool="wholes",  # the entry under which the rounding of its count is carried to the next action
+    interventions="whole",  # the number of interventions
     triggers="whole",  # the number of interventions that wait for a condition
     trigger_of="wholes",  # which interventions those are
     at_start="wholes",  # for each, whether it fires if its condition holds from the start
@@ -164,7 +167,9 @@ JOB = _fields(
     # Memory that `engine` allots to each thread.
     memory="reals",  # the lanes
     limit="reals",  # two bounds an event, by the kernel; `cells` cuts them off at zero
-    pending="reals",  # bursts or actions that are worked out but not applied, by `state` and `life`
+    pending="reals",  # bursts or actions that are worked out but not applied, by `state` and `interventions`
+    due="reals",  # for each intervention, whether it fires at this instant, by `life` and `interventions`
+    spare="reals",  # three numbers for each entry of the state, scratch space of `interventions`
     tree="reals",  # sums of the upper bounds, by `sparse`
     work="reals",  # scratch space of `leap`
     fault="reals",  # the first fault, by `state`
@@ -200,6 +205,7 @@ class Fault(IntEnum):
     UNBOUNDED = 6
     ACTION = 7
     ENDLESS = 8
+    OVERDRAWN = 9
 
 
 FAULT_STATE = 5

@@ -11,7 +11,7 @@ from compartments.expressions import graph
 from compartments.expressions.graph import CONSTANT, ONE, TIME, ZERO, Node, apply
 from compartments.expressions.intervals import enclose
 from compartments.expressions.products import nonnegative
-from compartments.parts import Burst, Event
+from compartments.parts import Action, Burst, Event
 from compartments.system import System
 from compartments.timeline import time_ranges
 from gillespie.kernel import layout
@@ -143,6 +143,9 @@ class Program:
             "action_at": _offsets(entry.actions for entry in interventions),
             "action_source": [-1 if action.source is None else action.source for action in self.actions],
             "action_target": [-1 if action.target is None else action.target for action in self.actions],
+            "action_adds": [action.adds for action in self.actions],
+            "action_pool": _pools(self.actions, len(system.compartments)),
+            "interventions": len(interventions),
             "first_alarm": len(self.values) - len(system.alarms),
             "alarms": len(system.alarms),
             "alarm_row": list(system.alarms),
@@ -184,6 +187,27 @@ class Program:
 
 def _offsets(groups: Iterable[Any]) -> np.ndarray:
     return np.cumsum([0, *map(len, groups)])
+
+
+def _pools(actions: Sequence[Action], compartments: int) -> list[int]:
+    """For each action, one entry that stands for all the counts that are set from one another.
+
+    Those are rounded together, so that what conserves individuals still does in whole numbers.
+    """
+    sets = [
+        (a.target, a.value) for a in actions if a.source is None and a.target is not None and a.target < compartments
+    ]
+    parent = {target: target for target, _ in sets}
+
+    def root(entry: int) -> int:
+        while parent.get(entry, entry) != entry:
+            entry = parent[entry]
+        return entry
+
+    for target, value in sets:
+        for read in parent.keys() & graph.reads([value], "state"):
+            parent[root(read)] = root(target)
+    return [root(action.target or 0) for action in actions]
 
 
 def _thresholds(event: Event) -> list[Node]:

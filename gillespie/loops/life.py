@@ -1,9 +1,8 @@
-"""The life of a run in a lane: its start, outputs, interventions and end."""
+"""The life of a run in a lane: its start, its outputs, what falls due, and its end."""
 
 import math
 
-from compartments.limits import LARGEST_COUNT
-from compartments.schedule import MOST_ROUNDS
+from compartments.limits import SAME_TIME
 from gillespie.kernel.layout import (
     BLOCK_END,
     BLOCK_NEXT,
@@ -19,9 +18,9 @@ from gillespie.kernel.layout import (
     STOP_TIME,
     STOP_WHEN,
 )
-from gillespie.loops.draws import binomial, seed
-from gillespie.loops.records import Job, Lane, cancelled, compiled, fetch_add, floor
-from gillespie.loops.state import ACTION, ENDLESS, fail, look_at, put
+from gillespie.loops.draws import seed
+from gillespie.loops.interventions import intervene
+from gillespie.loops.records import Job, Lane, cancelled, compiled, fetch_add
 from gillespie.loops.variant import FULL
 
 
@@ -102,84 +101,32 @@ def _finish(job: Job, lane: Lane, stopped: bool, extinct: bool) -> None:
 
 
 @compiled
-def _prepare(job: Job, lane: Lane, intervention: int) -> None:
-    """Work out what an intervention will do, before anything changes."""
-    look_at(job, lane, lane.t)
-    for action in range(job.action_at[intervention], job.action_at[intervention + 1]):
-        job.pending[action] = job.value(lane.address, job.first_action + action, job.limit)
-
-
-@compiled
-def _act(job: Job, lane: Lane, intervention: int) -> None:
-    for action in range(job.action_at[intervention], job.action_at[intervention + 1]):
-        source, target, value = job.action_source[action], job.action_target[action], job.pending[action]
-        if source >= 0:
-            if not (value >= 0.0 and value <= 1.0):
-                return fail(job, lane, ACTION, action, value)
-            moved = binomial(lane, lane[STATE + source], value)
-            put(job, lane, source, lane[STATE + source] - moved)
-            value = lane[STATE + target] + moved if target >= 0 else 0.0
-        if target >= job.compartments:
-            if not abs(value) < math.inf:
-                return fail(job, lane, ACTION, action, value)
-            lane[STATE + target] = value
-        elif target >= 0:
-            if not (value >= -1e-9 and value <= LARGEST_COUNT):
-                return fail(job, lane, ACTION, action, value)
-            put(job, lane, target, floor(value) + (1.0 if value - floor(value) >= 0.5 else 0.0))
-    lane.budget = 0.0
-
-
-@compiled
-def _trigger(job: Job, lane: Lane) -> None:
-    """Fire the interventions whose conditions have turned true, and then those that they set off."""
-    seen, last = job.seen_row + FIRST_TRIGGER, -1
-    for _ in range(MOST_ROUNDS):
-        last = -1
-        for k in range(job.alarms):
-            lane[STATE + job.alarm_row[k]] = (
-                1.0 if job.value(lane.address, job.first_alarm + k, job.limit) <= lane.t else 0.0
-            )
-        for k in range(job.triggers):
-            holds = job.value(lane.address, job.first_watch + FIRST_TRIGGER + k, job.limit)
-            if holds > lane[seen + k]:
-                _prepare(job, lane, job.trigger_of[k])
-                holds, last = 2.0, k
-            lane[seen + k] = holds
-        if last < 0:
-            return
-        for k in range(job.triggers):
-            if lane[seen + k] == 2.0:
-                lane[seen + k] = 1.0
-                _act(job, lane, job.trigger_of[k])
-    fail(job, lane, ENDLESS, job.trigger_of[last], 0.0)
-
-
-@compiled
 def _arrive(job: Job, lane: Lane) -> None:
     """Do all that is due at the lane's time: the schedule, the conditions, and perhaps the end of the run."""
+    dated = -1
     while lane.entry < lane.last_entry and job.entry_time[lane.entry] <= lane.t:
         slot, value = job.entry_slot[lane.entry], job.entry_value[lane.entry]
         if FULL and slot == INTERVENTION:
-            _prepare(job, lane, int(value))
-            _act(job, lane, int(value))
+            dated = int(value)
+            job.due[dated] = 1.0
         elif slot >= 0:
             lane[STATE + slot] = value
         lane.entry += 1
-    if FULL and job.triggers:
-        _trigger(job, lane)
+    if FULL and (dated >= 0 or job.triggers > 0 or job.alarms > 0):
+        intervene(job, lane, dated)
     extinct = job.value(lane.address, job.first_watch + EXTINCT, job.limit)
     if extinct > lane[job.seen_row + EXTINCT] and lane.extinction != lane.extinction:
         lane.extinction = lane.t
     lane[job.seen_row + EXTINCT] = extinct
     gone = job.stop_at_extinction != 0 and lane.extinction == lane.t
-    stopped = gone or job.value(lane.address, job.first_watch + STOP_WHEN, job.limit) != 0.0
-    if stopped or lane.t >= lane.end:
+    stopped = job.value(lane.address, job.first_watch + STOP_WHEN, job.limit) != 0.0
+    if stopped or gone or lane.t >= lane.end:
         _finish(job, lane, stopped, gone)
     lane.horizon = job.entry_time[lane.entry] if lane.entry < lane.last_entry else lane.end
     for k in range(job.alarms):
         alarm = job.value(lane.address, job.first_alarm + k, job.limit)
-        lane.horizon = alarm if lane.t < alarm and alarm < lane.horizon else lane.horizon
+        sooner = lane.t < alarm and alarm + 2.0 * SAME_TIME * abs(alarm) < lane.horizon
+        lane.horizon = alarm if sooner else lane.horizon
 
 
 @compiled

@@ -9,7 +9,7 @@ from gillespie.loops.draws import binomial, invert, poisson
 from gillespie.loops.records import Job, Lane, compiled, floor
 from gillespie.loops.variant import FULL
 
-RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS = map(float, Fault)
+RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS, OVERDRAWN = map(float, Fault)
 _EVENTS_BETWEEN_CHECKS = 16384.0
 
 
