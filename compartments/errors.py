@@ -2,10 +2,14 @@
 
 import difflib
 import inspect
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGES = {"compartments", "gillespie", "deterministic", "compare", "episeason"}
+_gathering: ContextVar[list[str] | None] = ContextVar("gathering", default=None)
 
 
 class ModelError(ValueError):
@@ -22,10 +26,40 @@ class ModelWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this distribution."""
+    if (gathering := _gathering.get()) is not None:
+        gathering.append(message)
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """A list that takes the messages of `warn` in this thread, in place of their being shown."""
+    token = _gathering.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _gathering.reset(token)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[None]:
+    """For work that repeats a calculation: of warnings that differ only in their numbers, give the first alone."""
+    with held_warnings() as messages:
+        yield
+    for message in distinct(messages):
+        warn(message)
+
+
+def distinct(messages: Iterable[str]) -> list[str]:
+    """The first of each kind of message."""
+    kinds: dict[str, str] = {}
+    for message in messages:
+        kinds.setdefault(re.sub(r"(?<![\w.])[-+]?[0-9][-+0-9.,e]*", "", message), message)
+    return list(kinds.values())
 
 
 def brief(value: object, width: int = 60) -> str:

@@ -9,6 +9,7 @@ Rates get such gates too, so that no solver or leap can step over a window whose
 
 from __future__ import annotations
 
+import copy
 import graphlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -129,6 +130,40 @@ class System:
             if not all(vanishes(gain, zeros, values) for gain in gains):
                 found.append(f"interventions.{entry.name}")
         return found
+
+    def altered(
+        self, values: Mapping[Node, Node], interventions: Sequence[Intervention], forcings: Sequence[Forcing]
+    ) -> System:
+        """A copy with ``values`` in place of some nodes, and other interventions and forcings. Its state is the same."""
+
+        def new(node: Node) -> Node:
+            return graph.substitute([node], values)[0]
+
+        other = copy.copy(self)
+        for name in [name for name in vars(other) if isinstance(getattr(System, name, None), cached_property)]:
+            delattr(other, name)
+        other.events = [
+            replace(
+                e, rate=new(e.rate), bursts=tuple(replace(b, size=new(b.size), chance=new(b.chance)) for b in e.bursts)
+            )
+            for e in self.events
+        ]
+        other.interventions = [
+            replace(entry, actions=tuple(replace(a, value=new(a.value)) for a in entry.actions))
+            for entry in interventions
+        ]
+        other.rates, other.forcings = [event.rate for event in other.events], list(forcings)
+        other.gates = [*map(new, self.gates)]
+        other.alarms = {k: node for k, node in self.alarms.items() if other.gates[k - len(self.index)].level & TIME}
+        other.disease_free = {k: new(node) for k, node in self.disease_free.items()}
+        return other
+
+    @cached_property
+    def all_timed(self) -> list[Node]:
+        """`timed`, with the like parts of the interventions, the gates and the disease-free values."""
+        others = [action.value for entry in self.interventions for action in entry.actions]
+        others += [*self.disease_free.values(), *self.gates]
+        return list(dict.fromkeys([*self.timed, *graph.largest_parts(others, TIME)]))
 
     def expression(self, formula: float | str, key: str) -> Node:
         """The graph of a formula in this model's names, as it is worth during a run."""

@@ -51,15 +51,17 @@ def range_inputs(system: System, parameters: Array, starts: Array, ends: Array) 
     }
 
 
-def timeline(system: System, parameters: Array, start: float, end: float) -> Timeline:
-    """The cells and breaks of the model's rates from ``start`` to ``end``."""
-    return _timeline(system, tuple(system.timed), _relevant(system.timed, parameters), start, end)
+def timeline(
+    system: System, parameters: Array, start: float, end: float, parts: Sequence[Node] | None = None
+) -> Timeline:
+    """The cells and breaks of the model's rates, or of other functions of time, from ``start`` to ``end``."""
+    parts = tuple(system.timed if parts is None else parts)
+    return _timeline(system, parts, _relevant(parts, parameters), start, end)
 
 
 def paced_timeline(system: System, parameters: Array, state: Array, start: float, end: float) -> Timeline:
     """The same for a span without interventions, in which entries that only they change are as good as parameters."""
-    parts, values = _still_parts(system), np.append(parameters, state[: len(system.index)])
-    return _timeline(system, parts, _relevant(parts, values), start, end)
+    return timeline(system, np.append(parameters, state[: len(system.index)]), start, end, _still_parts(system))
 
 
 @lru_cache(maxsize=32)

@@ -13,7 +13,7 @@ keep_address(
     },
 )
 keep_address("deterministic.matrices", {"deterministic.invasion.matrices": "age_structured_r0 discrete_r0 matrix_r0"})
-keep_address("deterministic.branching", {"deterministic.invasion.branching": "extinction_probability"})
+keep_address("deterministic.branching", {"deterministic.invasion.introduction": "extinction_probability"})
 keep_address("deterministic.master", {"deterministic.distributions.master": "master_equation"})
 keep_address("deterministic.noise", {"deterministic.distributions.noise": "linear_noise"})
 keep_address("deterministic.bell", {"deterministic.formulas.bell": "BellCurve BellEpidemic"})

@@ -58,7 +58,8 @@ if TYPE_CHECKING:
     from deterministic.formulas.sir import sir_peak_time as sir_peak_time
     from deterministic.formulas.weak_seasonality import seasonal_coefficient as seasonal_coefficient
     from deterministic.formulas.weak_seasonality import two_population_coefficients as two_population_coefficients
-    from deterministic.invasion.branching import extinction_probability as extinction_probability
+    from deterministic.invasion.disease_free import disease_free_state as disease_free_state
+    from deterministic.invasion.introduction import extinction_probability as extinction_probability
     from deterministic.invasion.matrices import age_structured_r0 as age_structured_r0
     from deterministic.invasion.matrices import discrete_r0 as discrete_r0
     from deterministic.invasion.matrices import matrix_r0 as matrix_r0

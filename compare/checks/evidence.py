@@ -17,7 +17,7 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError
 from compartments.model import Model
 from compartments.results import our_name
-from deterministic.invasion.branching import extinction_probability
+from deterministic.invasion.introduction import extinction_probability
 from deterministic.invasion.reproduction import reproduction_numbers
 from gillespie.simulate import simulate
 

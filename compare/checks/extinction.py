@@ -61,7 +61,7 @@ def establishment(e: Evidence) -> Check:
 
 def fade_out(e: Evidence) -> Check:
     e.require_outbreaks()
-    require_no_import(e.model.core.system, "the count of fade-outs")
+    require_no_import(e.model.core, "the count of fade-outs")
     theory, linear = e.theory, e.theory.is_linear
     among = np.ones(e.runs, dtype=bool) if linear else e.took_off
     runs, gone = int(among.sum()), int((e.total[among, -1] == 0).sum())

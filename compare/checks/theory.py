@@ -16,8 +16,8 @@ from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.results import with_whole_counts
 from deterministic.distributions.noise import moments
-from deterministic.invasion.linearisation import Linearisation
-from deterministic.ode.flow import Flow, initial_state
+from deterministic.invasion.introduction import Lines
+from deterministic.ode.flow import initial_state
 from deterministic.ode.solve import ode_path, path_dataset
 
 if TYPE_CHECKING:
@@ -124,16 +124,10 @@ class Theory:
 
     def early_growth(self, runs: int) -> tuple[float, float]:
         """The latest time at which the linearised system is still within 1% of the ODE, and its infected total then."""
-        linear = Linearisation(self.model, "the linearised system")
-        system, terms = linear.system, linear.terms
-        drift = list(terms.background[1])
-        for k in self.infected:
-            drift[k] = graph.total(rate * graph.state(self.infected[j]) for j, rate in terms.flows_into(k).items())
-        state = linear.state_at(np.atleast_1d(linear.cycle.fold(self.start)))[:, 0].copy()
-        state[self.infected] = initial_state(self.model, self.start)[self.infected]
-        latest = None
-        for step in Flow(system, self.model.core.parameters, self.start, state, drift, rtol=1e-8).until(self.end):
-            total, actual = (values[self.infected].sum() for values in (step(step.start), self.path.at(step.start)))
+        lines, latest = Lines(self.model.core, self.start), None
+        for step in lines.flow.until(self.end):
+            total = step(step.start)[self.model.core.system.size :].sum() * self.total[0]
+            actual = self.path.at(step.start)[self.infected].sum()
             if abs(total - actual) > 0.01 * total or (total * runs < 100 and total < self.total[0] / 2):
                 break
             latest = step.start, float(total)

@@ -15,7 +15,7 @@ from compartments.expressions.evaluate import stacked
 from compartments.progress import progress_bar
 from compartments.results import with_whole_counts
 from deterministic.invasion.branching import survival_along
-from deterministic.invasion.linearisation import terms
+from deterministic.invasion.terms import terms
 from deterministic.ode.solve import Path, ode_path
 from gillespie.engine import all_cores
 from gillespie.ensembles.plan import Plan

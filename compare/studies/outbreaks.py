@@ -1,9 +1,11 @@
-"""Studies of whether an introduction takes off."""
+"""Studies of whether an introduction takes off. Runs and theory meet the same uninfected population."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,49 +14,125 @@ from compare.studies import drawings
 from compare.studies.study import Names, Study, each_value, scaler, study_table
 from compare.wording import number, percent
 from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError, SimulationError, gathered_warnings, warn
 from compartments.model import Model
 from compartments.results import our_name, require_infected, start_time
-from deterministic.invasion.branching import introduction_failure, survival
+from deterministic.invasion.background import carried, origins
+from deterministic.invasion.branching import all_die, require_no_import
+from deterministic.invasion.introduction import first_cases, survival
 from deterministic.invasion.reproduction import r0
 from deterministic.ode.cycle import cycle
+from deterministic.ode.solve import ode_path
 from gillespie.simulate import simulate
 from gillespie.streams import choose_seed
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def _outbreak_size(model: Model) -> float:
-    """So many infected that all their lines are unlikely to die, in any season; but at most 2% of the population."""
-    period = cycle(model, "the branching process").period
-    hardest = survival(model, np.linspace(0, period, 24, endpoint=False)).max(axis=0).min()
-    safe = math.log(1e-3) / math.log1p(-min(hardest, 0.5)) if hardest > 0 else math.inf
-    first = sum(model.initial[name] for name in model.infected)
-    return math.ceil(
-        max(min(2 * safe, max(0.02 * sum(model.initial.values()), 20), 1e4 if hardest > 0 else 1e3), 2 * first)
+_UNLIKELY = 1e-6
+"""The chance of dying out that is left to a default outbreak."""
+_LARGEST_DEFAULT = 10_000
+_PERIODS = 50
+_NOTABLE = 0.03
+"""A gap between runs and theory that is this far outside the interval is pointed out."""
+
+
+class _Introduction(NamedTuple):
+    """The ``model`` has the counts of the ``date``. ``lasting`` is each type's chance by the branching process."""
+
+    model: Model
+    date: float
+    lasting: Array
+
+    @classmethod
+    def of(cls, model: Model, date: float) -> _Introduction:
+        require_no_import(model.core, "the chance of an outbreak")
+        try:
+            return cls(model, date, survival(model, date))
+        except ModelError as error:  # the runs can still answer
+            warn(f"there is no branching value: {error}")
+            return cls(model, date, np.full(len(model.infected), np.nan))
+
+    @property
+    def chance(self) -> float:
+        return 1 - float(all_die(self.lasting, first_cases(self.model.core)))
+
+    @property
+    def end(self) -> float:
+        model = self.model
+        span = _PERIODS * model.period if model.period else (model.end or model.start + 1e6) - model.start
+        records = [table.knots[-1] for table in model.core.system.forcings if not table.period]
+        return float(min([self.date + span, *records]))
+
+    def peak(self) -> float:
+        """The ODE's highest infected total, within a few periods."""
+        model, end = self.model, min(self.end, self.date + 5 * (self.model.period or math.inf))
+        with suppress(ModelError, SimulationError):
+            return ode_path(model, self.date, end).extreme(model.core.system.infected, 1)[1]
+        return math.inf
+
+    def count(self, size: float, runs: int, first_run: int, options: dict[str, Any]) -> dict[str, float]:
+        """The share of runs that reach ``size`` infected. Those still undecided at the end widen the interval."""
+        model, condition = self.model, f"{' + '.join(self.model.infected)} >= {size!r}"
+        result = simulate(
+            model,
+            [self.date, self.end],
+            runs,
+            keep=[],
+            first_run=first_run,
+            stop_at_extinction=True,
+            stop_when=condition,
+            **options,
+        )
+        dead, taken = (int(result[our_name(model, name)].count()) for name in ("extinction_time", "stop_time"))
+        low, high = share_interval(taken, runs, 0.05)[0], share_interval(runs - dead, runs, 0.05)[1]
+        return {"simulated": taken / runs, "low": low, "high": high, "branching": self.chance}
+
+
+def _default_size(introductions: Sequence[_Introduction]) -> float:
+    """So many infected that a chain is unlikely to get there by chance, or to die from there; yet few enough for an
+    epidemic to reach, which is at most half the highest peak of the ODE.
+    """
+    best = max(introductions, key=lambda one: np.nan_to_num(one.lasting).max())
+    core = best.model.core
+    first, hardest = first_cases(core).sum(), min(np.nan_to_num(one.lasting).max() for one in introductions)
+    pools = sorted({k for sources in origins(core.system).values() for _, k in sources})
+    population = first + core.counts[pools].sum() if pools else _LARGEST_DEFAULT
+    safe = math.log(_UNLIKELY) / math.log1p(-min(hardest, 0.5)) if hardest > 1e-9 else max(1000, 100 * first)
+    size = min(safe, _LARGEST_DEFAULT, max(0.1 * population, 20))
+    if best.lasting.max() > 1e-9 and size > 20:
+        size = max(20, min(size, best.peak() / 2))
+    return math.ceil(max(size, 2 * first))
+
+
+def _disagreement(data: xr.Dataset, where: Sequence[str], introductions: Sequence[_Introduction]) -> str:
+    """A sentence on the largest gap between runs and theory, if it is notable."""
+    theory, low, high = (data[name].values for name in ("branching", "low", "high"))
+    gaps = np.nan_to_num(np.maximum(low - theory, theory - high))
+    k, size = int(gaps.argmax()), data.attrs["size"]
+    if gaps[k] <= _NOTABLE:
+        return ""
+    peak = introductions[k].peak()
+    return (
+        f" At {where[k]} the runs give {percent(data['simulated'].values[k])} and the branching process "
+        f"{percent(theory[k])}"
+        + (f"; the ODE there peaks at {number(peak)} infected, and size= sets what counts." if peak < math.inf else ".")
     )
 
 
-def _outbreaks(
-    model: Model, start: float, size: float, runs: int, first_run: int, options: dict[str, Any]
-) -> dict[str, float]:
-    """The share of runs that reach ``size`` infected. Those still undecided after 50 periods widen the interval."""
-    condition = f"{' + '.join(model.infected)} >= {size!r}"
-    span = 50 * model.period if model.period else (model.end or model.start + 1e6) - model.start
-    result = simulate(
-        model,
-        [start, start + span],
-        runs,
-        keep=[],
-        first_run=first_run,
-        stop_at_extinction=True,
-        stop_when=condition,
-        **options,
-    )
-    dead, stopped = (~np.isnan(result[our_name(model, name)].values) for name in ("extinction_time", "stop_time"))
-    taken = int((stopped & ~dead).sum())
-    return {
-        "simulated": taken / runs,
-        "low": share_interval(taken, runs, 0.05)[0],
-        "high": share_interval(runs - int(dead.sum()), runs, 0.05)[1],
-    }
+def _dates(model: Model, starts: Any) -> tuple[Array, Array]:
+    """The dates as they are shown, and as they are met: in a periodic model, one before its start is a year later."""
+    try:
+        repeat = cycle(model.core, "")
+        period = repeat.period if model.period and not repeat.constant and not repeat.start else None
+    except ModelError:
+        period = None
+    if starts is None:
+        span = model.period or (model.end or model.start + 1) - model.start
+        starts = np.arange(12) / 12 * span + (0 if period and 0 <= model.start < period else model.start)
+    starts = check.increasing(starts, "starts")
+    return starts, starts + period * np.ceil((model.start - starts) / period).clip(0) if period else starts
 
 
 def outbreak_by_date(
@@ -68,8 +146,9 @@ def outbreak_by_date(
 ) -> Study:
     """The chance that the model's initial infected start an outbreak, by the date of their introduction.
 
-    An outbreak is a run that reaches ``size`` infected, by default so many that it is unlikely to die by
-    chance. The dates are twelve over the period unless ``starts`` gives them. Other options go to `simulate`.
+    The uninfected are carried from the model's start to each date. An outbreak is a run that reaches ``size``
+    infected, by default so many that chance alone is unlikely to bring a chain there or to end it from there.
+    The dates are twelve over the period unless ``starts`` gives them. Other options go to `simulate`.
 
     Examples
     --------
@@ -79,23 +158,21 @@ def outbreak_by_date(
     array([0.448, 0.129])
     """
     require_infected(model, "the chance of an outbreak")
-    starts = np.arange(12) / 12 * (model.period or 1) if starts is None else check.increasing(starts, "starts")
-    branching, seed = 1 - introduction_failure(model, starts), choose_seed(seed)
-    size = _outbreak_size(model) if size is None else check.positive(size, "size")
-    runs = check.whole(runs, "runs", 1)
-    rows = each_value(
-        "Introducing", starts, lambda k, start: _outbreaks(model, start, size, runs, k * runs, options | {"seed": seed})
-    )
-    data = study_table(model, "start", starts, rows, seed=seed, size=size, runs=runs).assign(
-        branching=("start", branching)
-    )
+    (starts, dates), seed, runs = _dates(model, starts), choose_seed(seed), check.whole(runs, "runs", 1)
+    with gathered_warnings():
+        cases = [_Introduction.of(*pair) for pair in zip(carried(model, dates), dates.tolist(), strict=True)]
+        chosen = _default_size(cases) if size is None else check.positive(size, "size")
+        rows = each_value(
+            "Introducing", starts, lambda k, _: cases[k].count(chosen, runs, k * runs, options | {"seed": seed})
+        )
+    data = study_table(model, "start", starts, rows, seed=seed, size=chosen, runs=runs)
     best, worst = (int(pick(data["simulated"].values)) for pick in (np.argmax, np.argmin))
     finding = (
-        f"The chance of reaching {number(size)} infected is highest from t = {starts[best]:.3g}"
+        f"The chance of reaching {number(chosen)} infected is highest from t = {starts[best]:.3g}"
         f" ({percent(rows[best]['simulated'])}) and lowest from t = {starts[worst]:.3g}"
         f" ({percent(rows[worst]['simulated'])})."
     )
-    return Study(finding, data, drawings.by_date)
+    return Study(finding + _disagreement(data, [f"t = {t:.3g}" for t in starts], cases), data, drawings.by_date)
 
 
 def threshold_scan(
@@ -123,28 +200,25 @@ def threshold_scan(
     from scipy.optimize import brentq
 
     (name, _, scaled), values = scaler(model, parameter), check.increasing(values, "values")
-    start, seed, runs = start_time(model, start), choose_seed(seed), check.whole(runs, "runs", 1)
-    numbers = np.array([r0(scaled(value)) for value in values])
-    size = max(_outbreak_size(scaled(value)) for value in values) if size is None else check.positive(size, "size")
-
-    def point(k: int, value: float) -> dict[str, float]:
-        theory = {"r0": numbers[k], "branching": 1 - introduction_failure(scaled(value), np.array([start]))[0]}
-        return theory | _outbreaks(scaled(value), start, size, runs, k * runs, options | {"seed": seed})
-
-    data = study_table(
-        model, "value", values, each_value("Scanning", values, point), seed=seed, size=size, runs=runs, parameter=name
-    )
-    crossings = np.flatnonzero(np.diff(numbers > 1))
-    critical = (
-        brentq(lambda value: r0(scaled(value)) - 1, *values[crossings[0] : crossings[0] + 2], rtol=1e-8)
-        if len(crossings)
-        else None
-    )
+    date, seed, runs = start_time(model, start), choose_seed(seed), check.whole(runs, "runs", 1)
+    with gathered_warnings():
+        numbers = np.array([r0(scaled(value)) for value in values])
+        cases = [_Introduction.of(scaled(value), date) for value in values]
+        chosen = _default_size(cases) if size is None else check.positive(size, "size")
+        rows = each_value(
+            "Scanning",
+            values,
+            lambda k, _: {"r0": numbers[k]} | cases[k].count(chosen, runs, k * runs, options | {"seed": seed}),
+        )
+        crossings = [values[k : k + 2] for k in np.flatnonzero(np.diff(numbers > 1))]
+        critical = [brentq(lambda value: r0(scaled(value)) - 1, *ends, rtol=1e-8) for ends in crossings]
+    data = study_table(model, "value", values, rows, seed=seed, size=chosen, runs=runs, parameter=name)
     finding = f"R0 does not cross 1 over these values of {name}."
-    if critical is not None:
+    if critical:
         below, above = (percent(data["simulated"].values[side].max()) for side in (numbers <= 1, numbers > 1))
         finding = (
-            f"R0 is 1 at {name} = {critical:.4g}. At most {below} of runs reach {number(size)} infected below that, and"
-            f" up to {above} above."
+            f"R0 is 1 at {name} = {' and '.join(f'{value:.4g}' for value in critical)}. At most {below} of runs reach"
+            f" {number(chosen)} infected where it is under 1, and up to {above} where it is over."
         )
-    return Study(finding, data, drawings.threshold, critical)
+    finding += _disagreement(data, [f"{name} = {value:.4g}" for value in values], cases)
+    return Study(finding, data, drawings.threshold, critical[0] if critical else None)

@@ -149,7 +149,7 @@ def _watch(model: Model, start: float, state: Array) -> _Watch:
             every = float(stacked([entry.every], inputs)[0])
             period = (period or every) * math.ceil(every / (period or every) - 1e-9)
     try:
-        require_periodic(model, system.timed + ([graph.T] if system.alarms else system.gates), "")
+        require_periodic(model.core, system.timed + ([graph.T] if system.alarms else system.gates), "")
     except ModelError:
         if model.end is None:
             raise ModelError("until: give it, or give the model an end, since the rates are not periodic") from None

@@ -6,6 +6,7 @@ leaving the infected compartments only for the one whose gain is bounded.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,15 @@ import numpy as np
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError
-from compartments.expressions.graph import ZERO
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import ZERO, Node
 from compartments.model import Model
 from compartments.results import require_infected, start_time
-from deterministic.invasion.disease_free import cured_state, origin
+from deterministic.invasion.background import first_state, origin
 from deterministic.invasion.floquet import Grid, Periodic, product
-from deterministic.invasion.linearisation import Linearisation
+from deterministic.invasion.linearisation import Linearisation, linearise
 from deterministic.invasion.reproduction import number_of
-from deterministic.ode.solve import Path
+from deterministic.ode.cycle import cycle
 
 _PURPOSE = "the threshold theorem"
 
@@ -49,20 +51,48 @@ def final_size_bounds(model: Model, start: float | None = None, compartment: str
     """
     start = start_time(model, start)
     pool, hosts, sink = closed_form(model, compartment)
-    linear = Linearisation(model, _PURPOSE)
+    cycle(model.core, _PURPOSE)  # the theorems are of the whole future, so it must repeat
+    linear = linearise(model, _PURPOSE)
     counted = np.isin(model.core.system.infected, hosts)
-    number = number_of(linear.periodic(), counted, "the hosts")
-    state = (
-        linear.background.at(linear.cycle.start) if isinstance(linear.background, Path) else linear.background.copy()
-    )
-    susceptible = float(cured_state(model)[pool])
-    if not isinstance(linear.background, Path):
-        state[[pool, sink]] += [-susceptible / 2, susceptible / 2]
-        halved = number_of(Linearisation(model, _PURPOSE, state).periodic(), counted, "the hosts")
-        if not math.isclose(2 * halved, number, rel_tol=1e-6):
-            raise ModelError(f"{_PURPOSE} needs transmission in proportion to {model.core.system.compartments[pool]}")
+    number, susceptible = number_of(linear.spectrum, counted, "the hosts"), float(first_state(model.core, start)[pool])
+    _require_mass_action(linear, pool, sink, susceptible, number < 1)
     upper = min(susceptible, _linear_gain(linear, sink, start)) if number < 1 - 1e-7 else susceptible
     return Bounds(susceptible * (1 - 1 / max(number, 1)), upper, number)
+
+
+def _require_mass_action(linear: Linearisation, pool: int, sink: int, susceptible: float, below: bool) -> None:
+    """The lower bound needs infection in proportion to the susceptibles, and the upper one no faster than linear."""
+    system, core, times = (
+        linear.system,
+        linear.core,
+        linear.cycle.start + linear.cycle.period * np.array([0.1, 0.4, 0.8]),
+    )
+    keys, slopes = zip(*linear.terms.per_individual.items(), strict=True)
+    taking = np.array([pool in system.events[number].change for number, _ in keys])[:, None]
+    state = linear.free.at(times) + np.zeros(len(times))
+
+    def at(nodes: Sequence[Node], change: dict[int, float]) -> Array:
+        moved = state + np.bincount(list(change), list(change.values()), system.size)[:, None]
+        return stacked(nodes, system.inputs(core.parameters, times, moved), len(times))
+
+    first = at(slopes, {pool: 0.0})
+    for share in (0.13, 0.5, 0.91):
+        later = at(slopes, {pool: -share * susceptible, sink: share * susceptible})
+        wrong = ~np.isclose(later, first * np.where(taking, 1 - share, 1), rtol=1e-6, atol=1e-40).all(axis=1)
+        for row in np.flatnonzero(wrong)[:1]:
+            raise ModelError(
+                f"events.{system.events[keys[row][0]].name}: {_PURPOSE} needs transmission in proportion to "
+                f"{system.compartments[pool]}, and no other rate per case to change as that is used up"
+            )
+        for (number, j), slope in zip(keys, first, strict=True) if below else ():
+            event, count = system.events[number], share * susceptible
+            rate = at(
+                [event.rate], {system.infected[j]: count, pool: -count * (origin(system, system.infected[j]) == pool)}
+            )[0]
+            if ((rate - slope * count) * (1 if event.transmission else -1) > 1e-6 * slope * count + 1e-40).any():
+                raise ModelError(
+                    f"events.{event.name}: favours the infection as cases grow, so {_PURPOSE} does not apply"
+                )
 
 
 def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
@@ -95,9 +125,11 @@ def closed_form(model: Model, compartment: str) -> tuple[int, list[int], int]:
 
 def _linear_gain(linear: Linearisation, sink: int, start: float) -> float:
     """All that the linearised system adds to ``sink``: one more row counts it, and periods sum geometrically."""
-    model, types = linear.model, len(linear.model.infected)
-    flows = linear.terms.flows_into(sink)
-    first = np.array([model.initial[name] for name in model.infected])
+    types, flows, first = (
+        len(linear.system.infected),
+        linear.terms.flows[sink],
+        linear.core.counts[linear.system.infected],
+    )
 
     def sample(times: Array) -> tuple[Array, Array]:
         new, loss = (np.pad(matrix, ((0, 0), (0, 1), (0, 1))) for matrix in linear.matrices(times))

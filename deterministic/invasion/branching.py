@@ -7,50 +7,27 @@ Working with survival keeps the digits when it is unlikely.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from compartments.arguments import Array
+from compartments.core import Core
 from compartments.errors import ModelError, SimulationError
 from compartments.expressions import graph
 from compartments.expressions.graph import ZERO, Node, apply
 from compartments.model import Model
-from compartments.results import require_infected, start_time
 from compartments.schedule import schedule
 from compartments.system import System
 from compartments.timeline import timeline
-from compartments.values import whole_counts
-from deterministic.invasion.linearisation import Linearisation, Terms, pulse_matrices, terms
-from deterministic.ode.flow import function
+from deterministic.invasion.linearisation import Linearisation, pulse_matrices, require_linear
+from deterministic.invasion.terms import Terms, terms
+from deterministic.ode.flow import function, sparsity
+from deterministic.ode.short_steps import Slope
 from deterministic.ode.solve import Path
-from deterministic.ode.stepping import Equations, Stalled, steps, stretches
-
-
-def extinction_probability(model: Model, start: float | None = None) -> float:
-    """The chance that the model's initial infected, introduced at ``start``, cause no major outbreak.
-
-    It is the limit for a large population at the disease-free state, and is 1 when R0 is at most 1.
-
-    Examples
-    --------
-    >>> import episeason as es
-    >>> model = es.load("sir").with_values(R0=1.5, gamma=12, i0=1)
-    >>> round(es.extinction_probability(model, start=0.5), 6)
-    0.871496
-    """
-    return float(introduction_failure(model, np.array([start_time(model, start)]))[0])
-
-
-def introduction_failure(model: Model, starts: Array) -> Array:
-    """`extinction_probability` at each of ``starts``."""
-    require_infected(model, "the branching process")
-    counts = model.core.counts
-    infected = np.where(np.isin(np.arange(len(counts)), model.core.system.infected), counts, 0)
-    return all_die(
-        survival(model, starts), whole_counts(model.core.system, infected[:, None])[model.core.system.infected]
-    )
+from deterministic.ode.stepping import Equations, Stalled, Stretch, steps, stretches
 
 
 def all_die(survive: Array, counts: Array) -> Array:
@@ -59,40 +36,37 @@ def all_die(survive: Array, counts: Array) -> Array:
         return np.exp(np.where(counts > 0, counts * np.log1p(-np.clip(survive, 0, 1)), 0).sum(axis=0))
 
 
-def require_no_import(system: System, purpose: str) -> None:
-    for importer in system.importers[:1]:
+def require_no_import(core: Core, purpose: str) -> None:
+    for importer in core.importers[:1]:
         raise ModelError(
-            f"{importer}: can bring the infection back, so extinction is not for good and {purpose} does not apply"
+            f"{importer}: can bring the infection back, so extinction is not for good and {purpose} does not apply; "
+            "set its rate to 0 to ask about one introduction"
         )
 
 
-def survival(model: Model, starts: Array) -> Array:
-    """The chance that one individual's line goes on for ever, over (type, start)."""
-    require_no_import(model.core.system, "the branching process")
-    linear = Linearisation(model, "the branching process")
-    periodic, cycle = linear.periodic(), linear.cycle
-    if periodic.growth_rate() * cycle.period <= 1e-9:
-        return np.zeros((len(model.infected), len(starts)))
-    background = linear.background
+def require_moves(system: System, numbers: Iterable[int], purpose: str) -> None:
+    """Refuse interventions that set infected counts, unless to zero: what that does to one individual is not said."""
+    for entry in (system.interventions[number] for number in numbers):
+        if any(a.source is None and a.target in system.infected and a.value is not ZERO for a in entry.actions):
+            raise ModelError(
+                f"interventions.{entry.name}: sets infected counts, which {purpose} cannot include; use move"
+            )
 
-    def state(time: float) -> list[float]:
-        return (background.at(time) if isinstance(background, Path) else background).tolist()
 
-    span = cycle.period
+def periodic_survival(linear: Linearisation, times: Array) -> Array:
+    """The chance that one individual's line goes on for ever, over (type, time), just after any pulse at that time."""
+    cycle, background, types = linear.cycle, linear.free.background, len(linear.system.infected)
+    require_moves(linear.system, range(len(linear.system.interventions)), linear.purpose)
+    growth, span = linear.spectrum.growth_rate(), cycle.period
     if cycle.constant:  # any span serves, and one of several generations converges fastest
-        span = 10 / max(np.abs(np.diag(linear.matrices(np.zeros(1))[1][0])).min(), periodic.growth_rate())
-    process = Backward(model, True, state, cycle.start, cycle.start + span, periodic.pulses)
-    final = _largest_fixed_point(lambda p: process.solve(p, np.array([cycle.start]))[:, 0], len(model.infected))
-    if cycle.constant:
-        return np.repeat(final[:, None], len(starts), axis=1)
-    phases = cycle.fold(starts)
-    result = process.solve(final, phases)
-    for column, (start, phase) in enumerate(zip(starts, phases, strict=True)):
-        # A pulse that is due at the very start acts on the newcomers, as it does in a run.
-        before = lambda _, phase=phase: linear.just_before(phase if phase > cycle.start else cycle.end)  # noqa: E731
-        for pulse in pulse_matrices(model, linear.terms, start, start, before, resumed=False).values():
-            result[:, column] = result[:, column] @ pulse
-    return result
+        diagonal = [which and i == j for which, i, j in linear.terms.entries]
+        losses = np.abs(linear.entries(np.array([cycle.start]))[np.array(diagonal, bool), 0])
+        span = 10 / max(losses.min() if len(losses) == types else 0, growth, 1e-300)
+    if growth * span <= 1e-9:
+        return np.zeros((types, len(times)))
+    process = Backward(linear.core, linear.terms, background, cycle.start, cycle.start + span, linear.pulses())
+    final = _largest_fixed_point(lambda p: process.solve(p, np.array([cycle.start]))[:, 0], types)
+    return np.repeat(final[:, None], len(times), axis=1) if cycle.constant else process.solve(final, cycle.fold(times))
 
 
 def _largest_fixed_point(earlier: Callable[[Array], Array], types: int) -> Array:
@@ -102,15 +76,25 @@ def _largest_fixed_point(earlier: Callable[[Array], Array], types: int) -> Array
         image = earlier(p)
         change = np.abs(image - p).max()
         if change > 0.1 * last and change > 1e-11 * p.max():
-            nudges = 1e-6 * np.maximum(p, 1e-9 * p.max())
-            slopes = np.column_stack(
-                [(image - earlier(p - n * e)) / n for n, e in zip(nudges, np.eye(types), strict=True)]
-            )
-            image = np.clip(p + np.linalg.lstsq(np.eye(types) - slopes, image - p)[0], 0.1 * p, 1)
+            image = np.clip(p + _newton_step(earlier, p, image), 0.1 * p, 1)
         if np.abs(image - p).max() <= 1e-8 * image.max() or image.max() < 1e-290:
             break
         p, last = image, change
     return image
+
+
+def _newton_step(earlier: Callable[[Array], Array], p: Array, image: Array) -> Array:
+    """By GMRES on differences of the map, so that its cost does not grow with the number of types."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    scale = np.maximum(p, 1e-9 * p.max())
+
+    def less_slope(direction: Array) -> Array:
+        nudge = 1e-6 / (np.abs(direction).max() or 1)
+        return direction - (image - earlier(p - nudge * direction * scale)) / (nudge * scale)
+
+    operator = LinearOperator((len(p),) * 2, less_slope, dtype=float)
+    return scale * gmres(operator, (image - p) / scale, rtol=1e-3, restart=20, maxiter=1)[0]
 
 
 def _either(a: Node, b: Node) -> Node:
@@ -124,11 +108,11 @@ def _any_of(count: Node, p: Node) -> Node:
 
 
 @lru_cache(maxsize=32)
-def _equations(system: System, held: bool) -> list[Node]:
+def _equations(linear: Terms, crowded: bool) -> list[Node]:
     """dp/dt, with p held in the entries after the model's own state."""
-    linear = terms(system, held)
+    system = linear.system
     p = {k: graph.state(system.size + j) for j, k in enumerate(system.infected)}
-    slopes = [ZERO] * len(p)
+    slopes, crowding = [ZERO] * len(p), _crowding(linear) if crowded else {}
     for (number, j), rate in linear.per_individual.items():
         event, own = system.events[number], system.infected[j]
         successors = {k: amount for k, amount in event.change.items() if k in p}
@@ -143,49 +127,65 @@ def _equations(system: System, held: bool) -> list[Node]:
             each = p[burst.target]
             lives = _either(lives, _any_of(size, chance * each) if burst.binomial else -apply("expm1", -size * each))
         if lives is not p[own]:
-            slopes[j] = slopes[j] + rate * (1 if held else _crowding(linear, number)) * (p[own] - lives)
+            slopes[j] = slopes[j] + rate * crowding.get(number, 1) * (p[own] - lives)
     return slopes
 
 
-def _crowding(linear: Terms, number: int) -> Node:
-    """An event's true rate as a share of its linearised one, so that along a path the mean is the ODE."""
-    system = linear.system
-    types = [
-        (rate, graph.state(system.infected[j])) for (event, j), rate in linear.per_individual.items() if event == number
-    ]
-    linearised = graph.total(rate * count for rate, count in types)
-    return apply("where", apply("lt", 1e-60, linearised), apply("max", system.rates[number], 0) / linearised, 1)
+def _crowding(linear: Terms) -> dict[int, Node]:
+    """Each event's true rate as a share of its linearised one, so that along a path the mean is the ODE."""
+    totals: dict[int, Node] = {}
+    for (number, j), rate in linear.per_individual.items():
+        totals[number] = totals.get(number, ZERO) + rate * linear.types[j]
+    return {
+        number: apply("where", apply("lt", 1e-60, total), apply("max", linear.system.rates[number], 0) / total, 1)
+        for number, total in totals.items()
+    }
 
 
 class Backward:
-    """The backward equations from ``end`` to ``start``, with the uninfected given by ``state(t)``."""
+    """The backward equations from ``end`` to ``start``, among the uninfected of ``background``.
+
+    If that has infected of its own, the lines are ``crowded`` by them.
+    """
 
     def __init__(
         self,
-        model: Model,
-        held: bool,
-        state: Callable[[float], list[float]],
+        core: Core,
+        linear: Terms,
+        background: Array | Path,
         start: float,
         end: float,
-        pulses: dict[float, Array],
+        pulses: dict[float, Any],
+        crowded: bool = False,
     ) -> None:
-        system, parameters = model.core.system, model.core.parameters
-        slope = function(system, parameters, _equations(system, held))
-        self._derivative = lambda t, p: slope(t, state(t) + p)
-        line, due = timeline(system, parameters, start, end), schedule(system, parameters, start, end).times
-        self._stretches = stretches(line, due)
-        self._pulses = pulses
+        system, nodes, size = core.system, _equations(linear, crowded), core.system.size
+        slope, breaks = (
+            function(system, core.parameters, nodes),
+            [*pulses, *schedule(system, core.parameters, start, end).times],
+        )
+        if isinstance(background, Path):
+            self._slope: Slope = lambda t, p: slope(t, background.at(t)[:size].tolist() + p)
+            breaks += [*background.restarts] if system.interventions or system.gates else []
+        else:
+            fixed = background.tolist()
+            self._slope = lambda t, p: slope(t, fixed + p)
+        pieces = stretches(timeline(system, core.parameters, start, end), np.clip(breaks, start, end))
+        self._legs: list[list[Stretch]] = []
+        for first, last, longest in reversed(pieces):
+            self._legs += [[]] if not self._legs or last in pulses else []
+            self._legs[-1].append((last, first, longest))
+        self._pulses, self._sparsity = pulses, lambda: sparsity(tuple(nodes), size)
 
     def solve(self, final: Array, times: Array, rtol: float = 1e-10) -> Array:
         """Survival over (type, time), for individuals present just after any pulse at that time."""
         result = np.repeat(final[:, None], len(times), axis=1)
-        waiting, p = list(np.argsort(times)), final
+        waiting, p, equations = list(np.argsort(times)), final, Equations(self._slope, _size, rtol, self._sparsity)
         try:
-            for start, end, longest in reversed(self._stretches):
-                while waiting and times[waiting[-1]] >= end:
+            for leg in self._legs:
+                while waiting and times[waiting[-1]] >= leg[0][0]:
                     result[:, waiting.pop()] = p
-                p = p @ self._pulses[end] if end in self._pulses else p
-                for step in steps(Equations(self._derivative, _size, rtol), p, [(end, start, longest)]):
+                p = p @ self._pulses[leg[0][0]] if leg[0][0] in self._pulses else p
+                for step in steps(equations, p, leg):
                     while waiting and times[waiting[-1]] > step.end:
                         result[:, waiting[-1]] = step(times[waiting[-1]])
                         waiting.pop()
@@ -205,15 +205,13 @@ def survival_along(model: Model, path: Path, times: Array, rtol: float = 1e-9) -
 
     This approximates fade-out in a trough: it ignores that runs differ from the ODE in their timing.
     """
-    system, purpose = model.core.system, "the branching approximation"
-    require_no_import(system, purpose)
-    for entry in system.interventions:
-        if entry.when is not None or any(a.source is None and a.target in system.infected for a in entry.actions):
-            raise ModelError(
-                f"interventions.{entry.name}: sets infected counts or waits for a condition, which {purpose} cannot"
-                " include"
-            )
-    before = lambda time: path.at(np.nextafter(time, -np.inf))  # noqa: E731
-    pulses = pulse_matrices(model, terms(system, False), times[0], times[-1], before, resumed=True)
-    process = Backward(model, False, lambda t: path.at(t).tolist(), times[0], times[-1], pulses)
+    core, system, purpose = model.core, model.core.system, "the branching approximation"
+    require_no_import(core, purpose)
+    require_moves(system, range(len(system.interventions)), purpose)
+    linear = terms(system, False)
+    require_linear(core, linear, times[:1], path(times[:1]), purpose)
+    for entry in (entry for entry in system.interventions if entry.when is not None):
+        raise ModelError(f"interventions.{entry.name}: waits for a condition, which {purpose} cannot include")
+    pulses = pulse_matrices(core, linear, times[0], times[-1], path.before)
+    process = Backward(core, linear, path, times[0], times[-1], pulses, crowded=True)
     return process.solve(np.ones(len(system.infected)), times, rtol)

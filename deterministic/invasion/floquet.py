@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from compartments.errors import ModelError, warn
 
 _NODES = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _WEIGHTS = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
-_TOLERANCE = 1e-8
 _MOST_STEPS, _MOST_ENTRIES = 2**17, 4e7
 
 
@@ -45,6 +45,13 @@ class Grid:
         matrix, log = product(*self.factors(weights))
         return log + math.log(max(spectral_radius(matrix), 1e-300))
 
+    def decays(self, weights: Array) -> bool:
+        return self.log_multiplier(weights) < -1e-12
+
+    def averaged_number(self, counted: Array) -> float:
+        """The reproduction number of the mean rates, which is a first guess."""
+        return constant_number(self.new.sum(axis=0), -self.rest.sum(axis=0), counted)
+
 
 @dataclass
 class Periodic:
@@ -57,6 +64,8 @@ class Periodic:
     sample: Callable[[Array], tuple[Array, Array]]
     pulses: dict[float, Array] = field(default_factory=dict)
     constant: bool = False
+    grid: Callable[[Array, Array, Array, dict[int, Any]], Grid] = Grid
+    tolerance: float = 1e-8
 
     @property
     def period(self) -> float:
@@ -75,7 +84,7 @@ class Periodic:
                 (_WEIGHTS @ m.reshape(len(ends), 2, -1) * widths[:, None, None]).reshape(shape) for m in samples
             )
             pulses = {2 * int(np.searchsorted(ends, time)) + 1: pulse for time, pulse in self.pulses.items()}
-            yield Grid(ends, new, -loss, pulses)
+            yield self.grid(ends, new, -loss, pulses)
             if level and (len(ends) >= _MOST_STEPS or new.size >= _MOST_ENTRIES):
                 return
             cuts *= 2
@@ -86,7 +95,7 @@ class Periodic:
         for grid in self.grids():
             value = np.asarray(measure(grid))
             gap, last = float(np.max(np.abs(value - last) / (1 + np.abs(value)))), value
-            if gap < _TOLERANCE:
+            if gap < self.tolerance:
                 break
         if gap > 1e-5:
             warn(
@@ -128,15 +137,17 @@ class _NoChain(Exception):
 def _search(grid: Grid, counted: Array, excess: Callable[[float], float]) -> tuple[float, float]:
     from scipy.optimize import brentq
 
-    if grid.log_multiplier(1.0 * ~counted) >= -1e-12:
+    if not grid.decays(1.0 * ~counted):
         raise Unstable()
     try:
-        guess = constant_number(grid.new.sum(axis=0), -grid.rest.sum(axis=0), counted)
+        guess = grid.averaged_number(counted)
     except Unstable:
         guess = 1.0
     if guess == 0 and not grid.pulses:
         raise _NoChain
     near = math.log(guess or 1.0)
+    if abs(excess(near)) < 1e-9:  # as in the SIR, where averaging is right
+        return near, (excess(near + 1e-5) - excess(near)) / 1e-5
     stride = 0.2 if excess(near) > 0 else -0.2
     while (excess(near + stride) > 0) == (stride > 0):
         near, stride = near + stride, 2 * stride
@@ -150,7 +161,7 @@ def _search(grid: Grid, counted: Array, excess: Callable[[float], float]) -> tup
 def constant_number(new: Array, loss: Array, counted: Array) -> float:
     """The spectral radius of P A (B - (1 - P) A)^-1, with P the projection on the ``counted`` rows."""
     rest = loss - new * ~counted[:, None]
-    if np.linalg.eigvals(rest).real.min() <= 1e-14 * np.abs(rest).max():
+    if np.linalg.eigvals(rest / np.maximum(np.abs(rest).max(axis=0), 1e-300)).real.min() <= 1e-14:
         raise Unstable()
     return spectral_radius(np.linalg.solve(rest.T, (new * counted[:, None]).T))
 
@@ -174,10 +185,8 @@ def exponentials(exponents: Array) -> tuple[Array, Array]:
         result = shifted @ result
         result *= 1 / order
         result += identity
-    for turn in range(squarings):
-        result, logs = result @ result, 2 * logs
-        if turn % 8 == 7 or turn == squarings - 1:
-            result, logs = _rescaled(result, logs)
+    for _ in range(squarings):
+        result, logs = _rescaled(result @ result, 2 * logs)
     return result, logs + shifts
 
 

@@ -1,182 +1,158 @@
-"""A model while the infected are few: the rate of each event per infected individual, and the matrices A and B."""
+"""A model while the infected are few: the matrices A and B, checked to mean what the theory takes them to."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from compartments.arguments import Array
-from compartments.errors import ModelError, warn
+from compartments.core import Core
+from compartments.errors import ModelError
 from compartments.expressions import graph
-from compartments.expressions.derivatives import gradients
 from compartments.expressions.evaluate import stacked
-from compartments.expressions.graph import TIME, ZERO, Node
+from compartments.expressions.graph import TIME, Node
 from compartments.model import Model
-from compartments.results import require_infected
 from compartments.schedule import schedule
-from compartments.system import System
 from compartments.timeline import timeline
-from deterministic.invasion.disease_free import cured_state, held_values, settle, uninfected_system
+from deterministic.invasion.disease_free import DiseaseFree, disease_free
 from deterministic.invasion.floquet import Periodic
-from deterministic.ode.cycle import cycle
+from deterministic.invasion.sparse_floquet import MOST_DENSE, Blocks
+from deterministic.invasion.terms import FEW, Terms, terms
 from deterministic.ode.solve import Path
 
-# Slopes are taken just above zero, where "if I > 0" holds and I / (I + E) has a value.
-_FEW = graph.literal(1e-100)
 
+def pulse_matrix(core: Core, linear: Terms, numbers: Sequence[int], time: float, before: Array) -> Any:
+    """What interventions do to few infected, as a sparse matrix; or None if they leave them alone."""
+    from scipy.sparse import eye_array
 
-@dataclass(frozen=True)
-class Terms:
-    """Graphs that depend on a model's structure alone. Infected compartments go by their place in the list."""
-
-    system: System
-    fixed: dict[Node, Node]
-
-    def near_zero(self, nodes: Sequence[Node]) -> list[Node]:
-        return graph.substitute(nodes, self.fixed)
-
-    @cached_property
-    def per_individual(self) -> dict[tuple[int, int], Node]:
-        """The rate of an event for one individual of a type, by event and type."""
-        slopes = gradients(self.system.rates, [graph.state(k) for k in self.system.infected])
-        found = {(number, j): slope for number, row in enumerate(slopes) for j, slope in row.items()}
-        return dict(zip(found, self.near_zero(list(found.values())), strict=True))
-
-    def flows_into(self, compartment: int, transmission: bool | None = None) -> dict[int, Node]:
-        """The gain of a compartment per individual of each type: by new infections, the rest, or both."""
-        result: dict[int, Node] = {}
-        for (number, j), rate in self.per_individual.items():
-            event = self.system.events[number]
-            if compartment in event.mean_change:
-                new = event.transmission and event.change.get(compartment, 1) > 0
-                if transmission in (None, new):
-                    result[j] = result.get(j, ZERO) + event.mean_change[compartment] * rate
-        return dict(zip(result, self.near_zero(list(result.values())), strict=True))
-
-    @cached_property
-    def entries(self) -> dict[tuple[int, int, int], Node]:
-        """The entries of A (first index 0) and of B (1) that are not always zero."""
-        return {
-            (which, i, j): -node if which else node
-            for which in (0, 1)
-            for i, k in enumerate(self.system.infected)
-            for j, node in self.flows_into(k, not which).items()
-        }
-
-    @cached_property
-    def fractions(self) -> list[list[Node]]:
-        return [self.near_zero([action.value for action in entry.actions]) for entry in self.system.interventions]
-
-    @cached_property
-    def background(self) -> tuple[list[Node], list[Node], list[int]]:
-        """The part of the uninfected system that the infected feel."""
-        moving = zip(self.system.interventions, self.fractions, strict=True)
-        felt = [
-            node
-            for entry, nodes in moving
-            if {a.source for a in entry.actions} & set(self.system.infected)
-            for node in nodes
-        ]
-        return uninfected_system(self.system, [*self.entries.values(), *felt])
-
-
-@lru_cache(maxsize=32)
-def terms(system: System, held: bool = True) -> Terms:
-    """With ``held``, the model's ``[disease_free]`` values stand in for their compartments."""
-    return Terms(system, {graph.state(k): _FEW for k in system.infected} | (held_values(system) if held else {}))
+    if not (entries := linear.pulse(numbers)):
+        return None
+    values = stacked(list(entries.values()), core.system.inputs(core.parameters, time, before))
+    if not (values > -1e-9).all():
+        name = core.system.interventions[numbers[0]].name
+        raise ModelError(f"interventions.{name}: takes more than all of an infected compartment at t = {time:g}")
+    matrix = eye_array(len(linear.types), format="lil")
+    matrix[*zip(*entries, strict=True)] = values.clip(0)
+    return matrix.tocsr()
 
 
 def pulse_matrices(
-    model: Model, linear: Terms, start: float, end: float, before: Callable[[float], Array], resumed: bool
-) -> dict[float, Array]:
-    """For each time at which infected are moved, the chance that one of type j is of type i afterwards."""
-    system, place = model.core.system, {k: i for i, k in enumerate(model.core.system.infected)}
-    due = schedule(system, model.core.parameters, start, end, resumed)
-    result: dict[float, Array] = {}
-    for time, number in zip(due.times[due.slots < 0].tolist(), due.values[due.slots < 0].astype(int), strict=True):
-        entry = system.interventions[number]
-        if not any(action.source in place for action in entry.actions):
-            continue
-        values = stacked(linear.fractions[number], system.inputs(model.core.parameters, time, before(time)))
-        matrix = result.setdefault(time, np.eye(len(place)))
-        for action, fraction in zip(entry.actions, values, strict=True):
-            if action.source in place:
-                if not 0 <= fraction <= 1:
-                    raise ModelError(f"interventions.{entry.name}.move.fraction: is {fraction:g} at t = {time:g}")
-                moved = fraction * matrix[place[action.source]]
-                matrix[place[action.source]] -= moved
-                if action.target in place:
-                    matrix[place[action.target]] += moved
-    return result
+    core: Core, linear: Terms, start: float, end: float, before: Callable[[float], Array]
+) -> dict[float, Any]:
+    """`pulse_matrix` at each date after ``start`` on which the infected are changed."""
+    due = schedule(core.system, core.parameters, start, end, resumed=True)
+    dated: dict[float, list[int]] = {}
+    for time, number in zip(due.times[due.slots < 0].tolist(), due.values[due.slots < 0].tolist(), strict=True):
+        dated.setdefault(time, []).append(int(number))
+    found = {time: pulse_matrix(core, linear, numbers, time, before(time)) for time, numbers in dated.items()}
+    return {time: matrix for time, matrix in found.items() if matrix is not None}
+
+
+def require_linear(core: Core, linear: Terms, times: Array, states: Array, purpose: str) -> None:
+    """Refuse a rate that is not linear in the infected near zero: its slope must be one at any small state."""
+    system, infected = core.system, core.system.infected
+    types = set(infected)
+    numbers = [n for n, event in enumerate(system.events) if not types.isdisjoint(event.mean_change)]
+    relevant = set(numbers)
+    keys = [key for key in linear.slopes if key[0] in relevant]
+    nodes = graph.substitute([*(linear.slopes[key] for key in keys), *(system.rates[n] for n in numbers)], linear.held)
+
+    def at(counts: Array | float) -> list[Array]:
+        state = states + np.zeros(len(times))
+        state[infected] = np.reshape(counts, (-1, 1))
+        return np.split(stacked(nodes, system.inputs(core.parameters, times, state), len(times)), [len(keys)])
+
+    uneven = 1 + 2 * (0.618 * np.arange(len(infected)) % 1)
+    (slopes, rates), (others, _), (_, none) = at(FEW), at(1e-50 * uneven), at(0.0)
+    with np.errstate(invalid="ignore"):
+        bent = ~(np.abs(slopes - others) <= 1e-6 * np.abs(slopes) + 1e-20) | (np.abs(slopes) > 1e30)
+        jumping = np.abs(rates - none) > 1e-20 + 1e-9 * np.abs(none)
+    for row in np.flatnonzero(bent.any(axis=1))[:1]:
+        raise ModelError(
+            f"events.{system.events[keys[row][0]].name}: its rate is not proportional to "
+            f"{system.compartments[infected[keys[row][1]]]} while the infected are few, so {purpose} does not apply; "
+            "es.simulate and es.extinction_risk need no such limit"
+        )
+    for row in np.flatnonzero(jumping.any(axis=1))[:1]:
+        name = system.events[numbers[row]].name
+        raise ModelError(f"events.{name}: its rate jumps as the first infected appears, so {purpose} does not apply")
+
+
+def linearise(model: Model, purpose: str) -> Linearisation:
+    """The model at its disease-free state."""
+    return Linearisation(disease_free(model, purpose), purpose)
 
 
 class Linearisation:
-    """A model linearised at its disease-free state, or at another ``state`` that is held fixed."""
+    """``dJ/dt = (A - B) J`` on a background. With ``held``, the model's ``[disease_free]`` values replace its
+    entries.
+    """
 
-    def __init__(self, model: Model, purpose: str, state: Array | None = None) -> None:
-        require_infected(model, purpose)
-        self.model, self.system, self.purpose = model, model.core.system, purpose
-        self.cycle = cycle(model, purpose)
-        self.terms = terms(self.system, state is None)
-        for importer in self.system.importers[:1]:
-            if importer.startswith("interventions"):
-                raise ModelError(f"{importer}: infects from outside, so there is no disease-free state for {purpose}")
-            warn(f"{importer} can infect when nobody is infected; {purpose} leaves that import out")
-        self.background = (
-            settle(model, self.cycle, cured_state(model), *self.terms.background) if state is None else state
-        )
-        self._require_linear()
-
-    def _require_linear(self) -> None:
-        system = self.system
-        if any(node.op in graph.COMPARISONS and node.level & graph.STATE for node in graph.walk(system.rates)):
-            times = np.linspace(self.cycle.start, self.cycle.end, 13)
-            none = graph.substitute(system.rates, self.terms.fixed | {graph.state(k): ZERO for k in system.infected})
-            gaps = np.abs(self.values(self.terms.near_zero(system.rates), times) - self.values(none, times)).max(axis=1)
-            for event in (event for event, gap in zip(system.events, gaps, strict=True) if gap > 0):
-                if event.mean_change.keys() & set(system.infected):
-                    raise ModelError(
-                        f"events.{event.name}: its rate jumps as the first infected appears, so {self.purpose} does not"
-                        " apply"
-                    )
-
-    def state_at(self, times: Array) -> Array:
-        """The disease-free state, over (entry, time), at times within the cycle."""
-        return self.background(times) if isinstance(self.background, Path) else self.background[:, None]
+    def __init__(self, free: DiseaseFree, purpose: str, held: bool = True) -> None:
+        self.free, self.core, self.cycle, self.purpose = free, free.core, free.cycle, purpose
+        self.system, self.terms = free.core.system, terms(free.core.system, held)
+        times = self.cycle.start + self.cycle.period * (np.arange(13) + 0.37) / 13
+        require_linear(self.core, self.terms, times, free.at(times), purpose)
+        for number, entry in enumerate(self.system.interventions):
+            if entry.when is not None and self.terms.pulse([number]):
+                raise ModelError(
+                    f"interventions.{entry.name}: changes the infected on a condition; for {purpose}, give it "
+                    "every and at"
+                )
 
     def values(self, nodes: Sequence[Node], times: Array) -> Array:
-        result = stacked(nodes, self.system.inputs(self.model.core.parameters, times, self.state_at(times)), len(times))
-        if not (np.abs(result) < 1e20).all():
+        result = stacked(nodes, self.system.inputs(self.core.parameters, times, self.free.at(times)), len(times))
+        if not (np.abs(result) < 1e30).all():
             raise ModelError(
                 f"the rates have no finite slope where nobody is infected, so {self.purpose} does not apply"
             )
         result[np.abs(result) < 1e-60] = 0
         return result
 
+    def entries(self, times: Array) -> Array:
+        """The values of `Terms.entries`, over (entry, time)."""
+        values = self.values(list(self.terms.entries.values()), times)
+        signs = np.array([0 if which and i == j else 1 - 2 * which for which, i, j in self.terms.entries])
+        if (signs[:, None] * values).min(initial=0) < -1e-12 * np.abs(values).max(initial=0):
+            slopes = self.values(list(self.terms.per_individual.values()), times).min(axis=1)
+            name = self.system.events[list(self.terms.per_individual)[slopes.argmin()][0]].name
+            raise ModelError(
+                f"events.{name}: its rate falls as the first infected appear, so {self.purpose} does not apply"
+            )
+        return values
+
     def matrices(self, times: Array) -> tuple[Array, Array]:
         """A and B, each over (time, row, column)."""
-        count, entries = len(self.system.infected), self.terms.entries
+        count = len(self.system.infected)
         result = np.zeros((2, count, count, len(times)))
-        if entries:
-            result[*zip(*entries, strict=True)] = self.values(list(entries.values()), times)
+        if self.terms.entries:
+            result[*zip(*self.terms.entries, strict=True)] = self.entries(times)
         new, loss = np.moveaxis(result, 3, 1)
-        if min(new.min(), (new - loss)[:, ~np.eye(count, dtype=bool)].min(initial=0)) < -1e-12 * np.abs(result).max():
-            raise ModelError(f"a rate is negative while the infected are few, so {self.purpose} does not apply")
         return new, loss
 
-    def periodic(self, extra_edges: Array | None = None) -> Periodic:
-        start, end = self.cycle.start, self.cycle.end
-        pulses = pulse_matrices(self.model, self.terms, start, end, self.just_before, resumed=True)
-        edges = [timeline(self.system, self.model.core.parameters, start, end).edges]
-        edges += [
-            schedule(self.system, self.model.core.parameters, start, end).times,
-            np.empty(0) if extra_edges is None else extra_edges,
-        ]
-        varies = isinstance(self.background, Path) or any(node.level & TIME for node in self.terms.entries.values())
-        return Periodic(np.unique(np.concatenate(edges)), self.matrices, pulses, not (varies or pulses))
+    def pulses(self) -> dict[float, Any]:
+        return pulse_matrices(self.core, self.terms, self.cycle.start, self.cycle.end, self.free.before)
 
-    def just_before(self, time: float) -> Array:
-        return self.state_at(np.nextafter([time], -np.inf))[:, 0]
+    def _frame(self, extra_edges: Array | tuple[()]) -> tuple[Array, dict[float, Any], bool]:
+        span, pulses = (self.system, self.core.parameters, self.cycle.start, self.cycle.end), self.pulses()
+        edges = np.unique(np.concatenate([timeline(*span).edges, schedule(*span).times, extra_edges]))
+        varies = isinstance(self.free.background, Path) or any(
+            node.level & TIME for node in self.terms.entries.values()
+        )
+        return edges, pulses, not (varies or pulses)
+
+    def periodic(self, extra_edges: Array | tuple[()] = ()) -> Periodic:
+        """With dense matrices."""
+        edges, pulses, constant = self._frame(extra_edges)
+        return Periodic(edges, self.matrices, {time: pulse.toarray() for time, pulse in pulses.items()}, constant)
+
+    @cached_property
+    def spectrum(self) -> Periodic | Blocks:
+        """What gives the growth rate and the reproduction numbers, at a cost that grows as the model does."""
+        if len(self.system.infected) <= MOST_DENSE:
+            return self.periodic()
+        places = np.array(list(self.terms.entries), int).reshape(-1, 3)
+        return Blocks(len(self.system.infected), places, self.entries, *self._frame(()))

@@ -16,7 +16,9 @@ from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.results import record, time_coordinate
 from deterministic.invasion.floquet import Grid, Periodic, Unstable, product
-from deterministic.invasion.linearisation import Linearisation, terms
+from deterministic.invasion.linearisation import Linearisation, linearise
+from deterministic.invasion.marking import require_marked
+from deterministic.invasion.sparse_floquet import Blocks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +29,9 @@ _MOST_TYPES = 8
 def r0(model: Model) -> float:
     """The factor by which transmission must be divided to leave the infection neither growing nor shrinking.
 
-    With seasons this is not the R0 of the averaged rates, except in the plain SIR.
+    With seasons this is not the R0 of the averaged rates, except in the plain SIR. It is a long-run quantity,
+    taken at `disease_free_state`. With a one-off change such as a lockdown it is that of the conditions at the
+    start, and a warning says so.
 
     Examples
     --------
@@ -35,8 +39,7 @@ def r0(model: Model) -> float:
     >>> round(es.r0(es.load("seir")), 6)
     1.896069
     """
-    linear = _transmitting(model, "R0")
-    return number_of(linear.periodic(), np.ones(len(model.infected), dtype=bool), "")
+    return _number(linearise(model, "R0"), model.infected)
 
 
 def type_reproduction_number(model: Model, compartments: Sequence[str] | str) -> float:
@@ -50,14 +53,14 @@ def type_reproduction_number(model: Model, compartments: Sequence[str] | str) ->
     >>> round(es.type_reproduction_number(es.load("host-vector"), ["I"]), 6)
     2.504061
     """
-    linear = _transmitting(model, "a type reproduction number")
+    linear = linearise(model, "a type reproduction number")
     chosen = check.names(compartments, "compartments", model.infected, "infected compartment")
     if not chosen:
         raise ModelError("compartments: name at least one infected compartment")
-    return number_of(linear.periodic(), np.isin(model.infected, chosen), ", ".join(chosen))
+    return _number(linear, chosen)
 
 
-def number_of(system: Periodic, counted: Array, label: str) -> float:
+def number_of(system: Periodic | Blocks, counted: Array, label: str) -> float:
     """The reproduction number of the ``counted`` rows, or the reason why there is none."""
     try:
         return system.reproduction_number(counted)
@@ -76,11 +79,10 @@ def persists(counted: Array, label: str) -> ModelError:
     )
 
 
-def _transmitting(model: Model, purpose: str) -> Linearisation:
-    linear = Linearisation(model, purpose)
-    if not any(event["transmission"] for event in model.events.values()):
-        raise ModelError(f"events: {purpose} needs those that make new infections to be marked transmission = true")
-    return linear
+def _number(linear: Linearisation, chosen: Sequence[str]) -> float:
+    require_marked(linear)
+    names = [linear.system.compartments[k] for k in linear.system.infected]
+    return number_of(linear.spectrum, np.isin(names, chosen), ", ".join(chosen))
 
 
 def growth_rate(model: Model) -> float:
@@ -92,7 +94,7 @@ def growth_rate(model: Model) -> float:
     >>> round(es.growth_rate(es.load("seir")), 5)
     7.57689
     """
-    return Linearisation(model, "the growth rate").periodic().growth_rate()
+    return linearise(model, "the growth rate").spectrum.growth_rate()
 
 
 class Numbers(NamedTuple):
@@ -107,20 +109,22 @@ def reproduction_numbers(model: Model, reasons: dict[str, str]) -> Numbers:
     Any may be None, and ``reasons`` then says why.
     """
 
-    def attempt(name: str, compute: Callable[..., float], *more: Any) -> float | None:
+    def attempt(name: str, compute: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return compute(model, *more)
+            return compute(*arguments)
         except ModelError as error:
             if str(error) not in reasons.values():
                 reasons[name] = str(error)
             return None
 
-    basic, types = attempt("R0", r0), {}
+    if not (linear := attempt("R0", linearise, model, "R0")):
+        return Numbers(None, {}, None)
+    basic, types = attempt("R0", _number, linear, model.infected), {}
     if basic is not None:
-        entered = sorted({i for which, i, _ in terms(model.core.system, True).entries if which == 0})
+        entered = sorted({i for which, i, _ in linear.terms.entries if which == 0})
         names = [model.infected[i] for i in entered] if len(entered) <= _MOST_TYPES else []
-        types = {name: attempt(f"type number of {name}", type_reproduction_number, [name]) for name in names}
-    return Numbers(basic, types, attempt("growth rate", growth_rate) if model.infected else None)
+        types = {name: attempt(f"type number of {name}", _number, linear, [name]) for name in names}
+    return Numbers(basic, types, attempt("growth rate", lambda: linear.spectrum.growth_rate()))
 
 
 def control_effort(type_number: float) -> float:
@@ -152,7 +156,7 @@ def reproductive_value(model: Model, times: Any = None) -> xr.Dataset:
     """
     import xarray as xr
 
-    linear = Linearisation(model, "the reproductive value")
+    linear = linearise(model, "the reproductive value")
     times = np.linspace(0, linear.cycle.period, 201) if times is None else check.increasing(times, "times")
     phases = linear.cycle.fold(times)
     system = linear.periodic(phases)

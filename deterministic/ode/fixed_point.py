@@ -1,6 +1,7 @@
 """Newton's method for a state that a period map returns to, within the model's conservation laws."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -113,3 +114,18 @@ def dependencies(roots: Sequence[Node], drift: Sequence[Node], system: System) -
                 ]
         fresh = set(graph.reads(nodes, "state")) - needed
     return sorted(k for k in needed if k < len(system.index))
+
+
+def accelerated(advance: Callable[[Array], Array], guess: Array, rows: list[int]) -> Array | None:
+    """The same by Anderson's acceleration, for too many rows to have a Jacobian. It keeps the conservation laws."""
+    state, scale = guess.copy(), np.abs(guess[rows]) + 1e-6 * np.abs(guess[rows]).max()
+    images, residuals = [], []
+    with suppress(SimulationError):
+        for _ in range(60):
+            images.append(advance(state)[rows])
+            residuals.append((images[-1] - state[rows]) / scale)
+            if np.abs(residuals[-1]).max() < 1e-9:
+                return state
+            weights = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-10)[0]
+            state[rows] = np.maximum(images[-1] - weights @ np.diff(images, axis=0), 0)
+    return None

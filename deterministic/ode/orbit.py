@@ -78,7 +78,7 @@ class Orbit:
         shortest: bool = False,
     ) -> None:
         system = model.core.system
-        self.model, self.cycle, self._rtol = model, cycle(model, "a periodic orbit", moves_only=False), rtol
+        self.model, self.cycle, self._rtol = model, cycle(model.core, "a periodic orbit"), rtol
         self._rows = dependencies(system.rates, system.drift, system)
         self._laws = conservation_laws(system, model.core.parameters, system.rates, self._rows)
         self._totals = [k for k in range(len(system.compartments)) if k not in self._rows]

@@ -88,6 +88,15 @@ class Path:
         self.steps = list(steps)
         self.starts = [step.start for step in self.steps]
 
+    @property
+    def restarts(self) -> Array:
+        """The times at which the solver began afresh, which include all at which the state or a rate jumps."""
+        return np.unique([step.start for step in self.steps if step.origin == step.start])
+
+    def before(self, time: float) -> Array:
+        """The state before any intervention at ``time``."""
+        return self.at(np.nextafter(time, -np.inf))
+
     def at(self, time: float) -> Array:
         return self.steps[max(bisect_right(self.starts, time) - 1, 0)](time)
 
@@ -115,8 +124,7 @@ class Path:
 
         start, end = max(start, self.starts[0]), min(end, self.starts[-1])
         starts = np.array(self.starts)
-        fresh = [step.origin == step.start for step in self.steps]  # the state may have jumped there
-        times = np.unique(np.clip(np.append(starts, np.nextafter(starts[fresh], -np.inf)), start, end))
+        times = np.unique(np.clip(np.append(starts, np.nextafter(self.restarts, -np.inf)), start, end))
         heights = sign * self(times)[list(rows)].sum(axis=0)
         best = int(np.argmax(heights))
         found = [(heights[best], times[best])]

@@ -5,9 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
-from compartments.errors import ModelError
+import episeason as es
+from compartments.errors import ModelError, held_warnings
 from episeason.cli import options as o
 from episeason.cli import printing
+
+_MOST_SHOWN = 30
 
 
 def run(
@@ -23,7 +26,18 @@ def run(
     found = reproduction_numbers(model, reasons)
     if "R0" in reasons:
         raise ModelError(reasons["R0"])
+    with held_warnings():  # they have been given
+        free = es.disease_free_state(model)
+    state = {name: [float(pick(free[name].values)) for pick in (min, max)] for name in model.compartments}
     if not as_json:
         printing.numbers(*found, model.time_unit)
+        shown = [
+            f"{name} = {low:.6g}" + f" to {high:.6g}" * (high - low > 1e-6 * high)
+            for name, (low, high) in state.items()
+            if high
+        ]
+        printing.say(
+            f"Disease-free state: {', '.join(shown[:_MOST_SHOWN]) or 'nobody'}" + ", ..." * (len(shown) > _MOST_SHOWN)
+        )
     data = {"r0": found.r0, "type_reproduction_numbers": found.types, "growth_rate": found.growth_rate}
-    printing.deliver(data, out, as_json)
+    printing.deliver(data | {"disease_free_state": state}, out, as_json)

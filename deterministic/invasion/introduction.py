@@ -1,0 +1,255 @@
+"""The fate of a few infected who arrive on a given date, among the uninfected of `deterministic.invasion.background`.
+
+The mean of their lines is followed forward until it has all but vanished, until it has outgrown any population,
+or until the background repeats. The backward equations are then solved from that horizon.
+"""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.core import Core
+from compartments.errors import ModelError, warn
+from compartments.expressions import graph
+from compartments.expressions.evaluate import stacked
+from compartments.model import Model
+from compartments.results import require_infected, start_time
+from compartments.schedule import schedule
+from compartments.values import whole_counts
+from deterministic.invasion.background import first_state, uninfected_flow
+from deterministic.invasion.branching import Backward, all_die, periodic_survival, require_moves, require_no_import
+from deterministic.invasion.disease_free import DiseaseFree
+from deterministic.invasion.few import check_independence
+from deterministic.invasion.linearisation import Linearisation, linearise, pulse_matrices, pulse_matrix, require_linear
+from deterministic.invasion.terms import terms
+from deterministic.ode.cycle import Cycle, cycle
+from deterministic.ode.flow import Extension
+from deterministic.ode.solve import Path
+from deterministic.ode.stepping import Step
+
+_PURPOSE = "the branching process"
+_GONE, _SURE = 1e-13, 1e12
+_MOST_STEPS = 200_000
+_OUTBREAK_SHARE, _OUTBREAK_COUNT = 0.01, 100
+"""Lines that reach both are an outbreak, even if a later change ends them."""
+
+
+def extinction_probability(
+    model: Model, start: float | None = None, *, until: float | None = None, settled: bool = False
+) -> float:
+    """The chance that the model's initial infected, introduced at ``start``, cause no major outbreak.
+
+    It is the limit for a large population. They meet what runs from ``start`` meet: the initial counts, followed
+    forward without infection, with interventions at their real dates.
+
+    Parameters
+    ----------
+    until
+        A time. The result is then the chance that they have died out by it.
+    settled
+        Let them meet `disease_free_state` instead. The result is then 1 exactly when R0 is at most 1.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> model = es.load("sir").with_values(R0=1.5, gamma=12, i0=1)
+    >>> round(es.extinction_probability(model, start=0.5), 6)
+    0.871496
+    """
+    start = start_time(model, start)
+    if until is not None and check.number(until, "until") <= start:
+        raise ModelError(f"until: is a time, and must be after the start, {start:g}; got {until:g}")
+    lasting = survival(model, start, until, check.flag(settled, "settled"))
+    return float(all_die(lasting, first_cases(model.core)))
+
+
+def first_cases(core: Core) -> Array:
+    """The initial count of each type, as runs have it."""
+    infected = np.where(np.isin(np.arange(len(core.counts)), core.system.infected), core.counts, 0)
+    return whole_counts(core.system, infected[:, None])[core.system.infected, 0]
+
+
+def survival(model: Model, start: float, until: float | None = None, settled: bool = False) -> Array:
+    """For each type, the chance that the line of one individual lasts."""
+    require_infected(model, _PURPOSE)
+    require_no_import(model.core, _PURPOSE)
+    if settled:
+        return _on_orbit(linearise(model, _PURPOSE), start, until)
+    lines = Lines(model.core, start)
+    lasting = lines.by(until) if until is not None else lines.for_good()
+    check_independence(model.core, start, lines.first, lasting, first_cases(model.core))
+    return lasting
+
+
+def _on_orbit(linear: Linearisation, start: float, until: float | None) -> Array:
+    core, repeat = linear.core, linear.cycle
+    phase = float(repeat.fold(start))
+    if until is None:
+        lasting = periodic_survival(linear, np.array([start]))[:, 0]
+    else:
+        require_moves(linear.system, range(len(linear.system.interventions)), _PURPOSE)
+        lasting, end, pulses = np.ones(len(linear.system.infected)), phase + (until - start), linear.pulses()
+        length = end - repeat.start if repeat.constant else repeat.period
+        for turn in reversed(range(math.ceil((end - repeat.start) / length))):
+            first, last = (
+                phase if turn == 0 else repeat.start,
+                repeat.start + min(end - repeat.start - turn * length, length),
+            )
+            process = Backward(core, linear.terms, linear.free.background, first, last, pulses)
+            lasting = process.solve(lasting, np.array([first]))[:, 0]
+    # A pulse that is due at the very start acts on the newcomers, as it does in a run.
+    moment = phase if phase > repeat.start + 1e-9 * repeat.period else repeat.end
+    for pulse in pulse_matrices(core, linear.terms, moment - 1e-9 * repeat.period, moment, linear.free.before).values():
+        lasting = lasting @ pulse
+    return lasting
+
+
+class Lines:
+    """The uninfected from ``start`` on, and after them in each state the mean of the lines of the first cases."""
+
+    def __init__(self, core: Core, start: float) -> None:
+        system = core.system
+        self.core, self.start, self.terms, self.first = core, start, terms(system, False), first_state(core, start)
+        system.require_span(start, start)
+        require_linear(core, self.terms, np.array([start]), self.first[:, None], _PURPOSE)
+        self.last = min((table.knots[-1] for table in system.forcings if not table.period), default=math.inf)
+        """The end of the shortest record."""
+        self.steps: list[Step] = []
+        self._pulses: dict[float, Any] = {}
+        cases = core.counts[system.infected]
+        slopes = [
+            graph.total(rate * graph.state(system.size + j) for j, rate in self.terms.flows[k].items())
+            for k in system.infected
+        ]
+        mean = Extension(slopes, lambda _, extra: np.abs(extra) + 1e-3 * np.abs(extra).max() + 1e-20, self._jump)
+        self.flow = uninfected_flow(
+            core, start, np.append(self.first, cases / cases.sum() if cases.any() else cases + 1), False, mean
+        )
+
+    def _jump(self, numbers: list[int], time: float, state: Array, mean: Array) -> Array:
+        require_moves(self.core.system, numbers, _PURPOSE)
+        if (pulse := pulse_matrix(self.core, self.terms, numbers, time, state)) is None:
+            return mean
+        self._pulses[time] = pulse @ self._pulses[time] if time in self._pulses else pulse
+        return pulse @ mean
+
+    def mean(self, step: Step) -> float:
+        """The mean total at the end of a step, for each first case."""
+        return float(step.state[self.core.system.size :].sum())
+
+    def _follow(self, end: float) -> bool:
+        """Go on to ``end``. True if the lines' fate is settled sooner."""
+        for step in self.flow.until(end):
+            self.steps.append(step)
+            if not _GONE < self.mean(step) < _SURE:
+                return True
+        return False
+
+    def _back_from(self, horizon: float, final: Array | None = None) -> Array:
+        path = Path(self.steps)
+        times = np.linspace(self.start, horizon, 7)
+        require_linear(self.core, self.terms, times, path(times)[: self.core.system.size], _PURPOSE)
+        process = Backward(self.core, self.terms, path, self.start, horizon, self._pulses)
+        lasting = process.solve(np.ones(len(self.terms.types)) if final is None else final, times[:1])[:, 0]
+        return lasting @ self._pulses[self.start] if self.start in self._pulses else lasting
+
+    def by(self, until: float) -> Array:
+        """However large the lines grow on the way, since the population is taken to be larger."""
+        size = self.core.system.size
+        self.core.system.require_span(self.start, until)
+        while self._follow(until) and self.flow.time < until and self.mean(self.steps[-1]) > _GONE:
+            self.flow.state = np.append(self.flow.state[:size], self.flow.state[size:] / _SURE)
+        return self._back_from(self.flow.time)
+
+    def for_good(self) -> Array:
+        repeat, system = self._cycle(), self.core.system
+        self._follow(self.start)
+        span = repeat.period if repeat and not repeat.constant else self.core.sections["period"] or self._generation()
+        for turn in range(60):
+            if (linear := self._repeating(repeat)) is not None:
+                final = periodic_survival(linear, np.array([self.flow.time]))[:, 0]
+                lasting = self._back_from(self.flow.time, final)
+                return self._unless_outbreak(lasting, repeat) if turn else lasting
+            # A long span has a long list of dates, most of which a line would never live to see.
+            if self._follow(min(self.flow.time + span * 2**turn, self.last)):
+                break
+            if self.flow.time >= self.last or len(self.steps) > _MOST_STEPS or (system.all_timed and turn > 12):
+                break
+        lasting, mean = self._back_from(self.flow.time), self.mean(self.steps[-1])
+        if lasting.max() > 1e-3 and mean < 1e3 * lasting.max():
+            warn(
+                f"the lines can be followed only to t = {self.flow.time:g}, when their fate is not settled, "
+                "so this is the chance of dying out by then; until= gives the date"
+            )
+        return lasting if mean >= _SURE else self._unless_outbreak(lasting, repeat)
+
+    def _generation(self) -> float:
+        nodes = list(self.terms.per_individual.values())
+        rates = stacked(nodes, self.core.system.inputs(self.core.parameters, self.start, self.first))
+        return 1 / (np.abs(rates).max(initial=0) or 1)
+
+    def _cycle(self) -> Cycle | None:
+        """None if the model does not repeat. A condition that no date can turn is no change."""
+        system = self.core.system
+        with suppress(ModelError):
+            repeat = cycle(self.core, _PURPOSE)
+            moved = {k for k, node in enumerate(self.terms.uninfected_drift) if node is not graph.ZERO}
+            for number, entry in enumerate(system.interventions):
+                if entry.when is not None and (
+                    self.terms.pulse([number]) or moved & {*graph.reads([entry.when], "state")}
+                ):
+                    return None
+            return repeat
+        return None
+
+    def _repeating(self, repeat: Cycle | None) -> Linearisation | None:
+        """The linearisation on the background from now on, if that repeats."""
+        core, time, rows = self.core, self.flow.time, self.terms.felt
+        if repeat is None:
+            return None
+        state = self.flow.state[: core.system.size]
+        background: Array | Path = state
+        drift = [self.terms.uninfected_drift[k] for k in rows]
+        if repeat.constant or not (core.system.interventions or any(node.level & graph.TIME for node in drift)):
+            inputs = core.system.inputs(core.parameters, time, state)
+            gross = np.abs(stacked(self.terms.uninfected_rates, inputs)).sum()
+            if np.abs(stacked(drift, inputs)).max(initial=0) > 1e-11 * gross:
+                return None
+        else:
+            later = time + repeat.period * math.ceil(max(repeat.start - time, 0) / repeat.period + 1)
+            dates = [
+                len(schedule(core.system, core.parameters, t, t + repeat.period, True).times) for t in (time, later)
+            ]
+            background = Path(uninfected_flow(core, time, state, True).until(time + repeat.period))
+            after = background.at(time + repeat.period)
+            if dates[0] != dates[1] or not np.allclose(
+                after[rows], state[rows], 1e-8, 1e-10 * state[rows].max(initial=0)
+            ):
+                return None
+        return Linearisation(DiseaseFree(core, repeat._replace(start=time), background), _PURPOSE, held=False)
+
+    def _unless_outbreak(self, lasting: Array, repeat: Cycle | None) -> Array:
+        """Survival to the top of an outbreak, if the lines make one before something that changes ends them."""
+        means = np.array([self.mean(step) for step in self.steps])
+        grown = means / np.minimum(np.minimum.accumulate(means), 1).clip(1e-300)
+        top, population = int(grown.argmax()), self.first[: len(self.core.counts)].sum()
+        size, time = grown[top] * max(self.core.counts[self.core.system.infected].sum(), 1), self.steps[top].end
+        # Under seasons that repeat, a wave that the next trough ends is part of the classical answer.
+        seasonal = repeat is not None and not repeat.constant and bool(self.core.system.timed)
+        if grown[top] < 10 or size < max(_OUTBREAK_COUNT, _OUTBREAK_SHARE * population):
+            return lasting
+        reaching = self._back_from(time)
+        if (reaching - lasting).max() <= 1e-3:
+            return lasting
+        counts = not seasonal or size >= population
+        reached = "the whole population" if size >= population else f"about {size:.2g} infected"
+        warn(
+            f"lines that last until t = {time:.4g} have grown to {reached}, "
+            f"and may die out later; that {'counts as an outbreak' if counts else 'is counted as extinction'} here, "
+            "and until= gives the chance of dying out by a date"
+        )
+        return reaching if counts else lasting
