@@ -13,7 +13,8 @@ from compartments.calendar import PER_YEAR, calendar_unit
 from compartments.errors import ModelError
 from compartments.loading import from_toml
 from compartments.model import Model
-from compartments.results import event_variable, our_name
+from compartments.results import event_variable, our_name, require_infected
+from compartments.transmission import infectious_hosts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,7 +81,26 @@ def _bands(ax: Axes, x: Array, values: Array, whose: str) -> None:
 
 
 def _alive(model: Model, runs: xr.Dataset) -> Array:
-    return np.sum([runs[name].values for name in model.infected if name in runs], axis=0) > 0
+    """Whether anybody is infected, over (run, time)."""
+    require_infected(model, "telling the surviving runs")
+    if all(name in runs for name in model.infected):
+        return np.sum([runs[name].values for name in model.infected], axis=0) > 0
+    if model.core.importers:
+        raise ModelError(f"runs: with imports, telling who is infected needs keep= to list {', '.join(model.infected)}")
+    return ~(runs[our_name(model, "extinction_time")].values[:, None] <= runs[our_name(model, "time")].values)
+
+
+def default_compartment(model: Model, drawable: list[str], sizes: xr.Dataset) -> str:
+    """The infectious hosts if they can be drawn, and of several such the largest."""
+    system = model.core.system
+    for choices in ([system.compartments[k] for k in infectious_hosts(system)], model.infected):
+        if found := [name for name in choices if name in drawable]:
+            return max(found, key=lambda name: float(np.nan_to_num(sizes[name].values).max()))
+    if not drawable:
+        raise ModelError(
+            "runs: hold no compartment over run and time; simulate with keep=, and without summary or a grid"
+        )
+    return drawable[0]
 
 
 def plot_ensemble(
@@ -92,20 +112,22 @@ def plot_ensemble(
     surviving: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Bands of the runs of one compartment, with their mean and the ODE.
+    """Bands of the runs of one compartment, by default the infectious hosts, with their mean and the ODE.
 
     ``surviving`` draws, at each time, only the runs that are still infected. ``log`` shows the troughs.
     """
     model, times = _read(runs)
     drawable = [str(name) for name, variable in runs.data_vars.items() if variable.ndim == 2]
-    name = check.choice(compartment or next(iter([*model.infected, *drawable])), "compartment", drawable, "compartment")
+    name = check.choice(
+        compartment or default_compartment(model, drawable, runs), "compartment", drawable, "compartment"
+    )
     ax, values = axes(ax), runs[name].values
     x, x_label = time_axis(ax, model, times)
     _bands(
         ax,
         x,
         np.where(_alive(model, runs), values, np.nan) if surviving else values,
-        "surviving runs" if surviving else "runs",
+        ("runs with infected" if model.core.importers else "surviving runs") if surviving else "runs",
     )
     if not log:
         ax.plot(x, values.mean(axis=0), color=VERMILION, linewidth=1.3, linestyle="-.", label="mean of all runs")
@@ -132,18 +154,27 @@ def plot_ensemble(
 
 
 def plot_survival(runs: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The share of runs in which the infection has not died out."""
+    """The share of runs in which somebody is infected. With imports, also the share that have never faded out."""
     model, times = _read(runs)
+    require_infected(model, "a plot of survival")
     ended = np.sort(runs[our_name(model, "extinction_time")].values)
     steps = np.concatenate([times[:1], ended[~np.isnan(ended)], times[-1:]])
-    ax = axes(ax)
+    ax, lasting = axes(ax), 100 * (1 - np.searchsorted(ended, steps, side="right") / len(ended))
     x, x_label = time_axis(ax, model, steps)
-    ax.step(
-        x, 100 * (1 - np.searchsorted(ended, steps, side="right") / len(ended)), where="post", color=BLUE, label="runs"
-    )
-    ax.axhline(100, color=BLACK, linestyle="--", linewidth=1.1, label="ODE")
+    if not model.core.importers:
+        ax.step(x, lasting, where="post", color=BLUE, label="runs")
+        ax.axhline(100, color=BLACK, linestyle="--", linewidth=1.1, label="ODE")
+    else:
+        if all(name in runs for name in model.infected) and not runs.attrs.get("stop_at_extinction"):
+            ax.plot(
+                time_axis(ax, model, times)[0],
+                100 * _alive(model, runs).mean(axis=0),
+                color=BLUE,
+                label="somebody infected",
+            )
+        ax.step(x, lasting, where="post", color=VERMILION, linestyle="-.", label="no fade-out so far")
     ax.set_ylim(0, 104)
-    return finish(ax, x_label, "runs still infected (%)")
+    return finish(ax, x_label, "runs (%)" if model.core.importers else "runs still infected (%)")
 
 
 def plot_observed(
@@ -164,7 +195,7 @@ def plot_observed(
 
     ax = axes(ax)
     x, x_label = time_axis(ax, model, (starts + ends) / 2)
-    _bands(ax, x, counted(runs), "surviving runs")
+    _bands(ax, x, counted(runs), "surviving runs" if runs.attrs.get("stop_at_extinction") else "runs")
     if ode is not None and variable in ode:
         ax.plot(x, counted(ode)[0], color=BLACK, linewidth=1.1, linestyle="--", label="ODE")
     ax.plot(

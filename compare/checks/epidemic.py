@@ -46,7 +46,7 @@ def peak(e: Evidence) -> Check:
     wrong = " and ".join(name for name, v in (("height", by_height), ("date", by_date)) if v == DIFFERS)
     sentence = {
         AGREES: f"Height and date agree: {dates}.",
-        DIFFERS: f"Chance in the early growth shifts the {wrong} of the peak: {dates}.",
+        DIFFERS: f"The runs differ from the ODE in the {wrong} of the peak: {dates}.",
         INCONCLUSIVE: f"The peak shows no difference, but {MORE_RUNS}: {dates}.",
     }[result]
     details = {
@@ -101,10 +101,11 @@ def threshold(e: Evidence) -> Check:
         INCONCLUSIVE: f"The final size shows no difference, but {MORE_RUNS}",
     }[result]
     if broken:
-        why = "by dying out between waves" if e.theory.trough or e.theory.dips() else "by dying out early"
-        bound = (
-            f"{percent(broken / len(sizes))} break the threshold theorem's lower bound of {number(bounds.lower)}, {why}"
-        )
+        bound = f"{percent(broken / len(sizes))} break the threshold theorem's lower bound of {number(bounds.lower)}"
+        if e.own_theory and (low := e.theory.trough):
+            ended = runs[our_name(model, "extinction_time")].values[took_off][sizes < bounds.lower]
+            between = np.mean((ended > low.window[0]) & (ended < low.window[1]))
+            bound += f", and {percent(between)} of those died out between waves of the ODE"
     elif bounds.lower:
         bound = f"none breaks the threshold theorem's lower bound of {number(bounds.lower)}"
     else:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from compare.absence import Absences
 from compare.checks import allowances as allow
 from compare.checks.theory import Theory
 from compare.checks.verdicts import NotApplicable
@@ -17,6 +18,7 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError
 from compartments.model import Model
 from compartments.results import our_name
+from compartments.schedule import schedule, snapped
 from deterministic.invasion.introduction import extinction_probability
 from deterministic.invasion.reproduction import reproduction_numbers
 from gillespie.simulate import simulate
@@ -35,6 +37,12 @@ class Evidence:
     def __init__(self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]) -> None:
         self.model, self.alpha, self.options, self.runs = model, alpha, options, options["runs"]
         self.theory = theory = Theory(assumed, times[0], times[-1])
+        self.own_theory = assumed == model
+        """Whether the theory is that of the runs' own model. If not, a gap may be in the model, and no cause is
+        given.
+        """
+        self.absences: tuple[Array, Array] | None = None
+        """With imports, the fade-outs and the time without infection so far, over (run, time)."""
         self.reasons: dict[str, str] = {}
         """Why any of the reproduction numbers is missing."""
         self.numbers = reproduction_numbers(assumed, self.reasons)
@@ -58,21 +66,27 @@ class Evidence:
                 grid.append(np.array(self.growth[:1]))
             except ModelError as error:
                 self.growth = error
-        self.times = np.unique(np.concatenate(grid))
+        due = schedule(model.core.system, model.core.parameters, times[0], times[-1], outputs=times).times
+        self.times = np.unique(snapped(np.concatenate(grid), np.union1d(times, due)))
         self.states = theory.path(self.times)
         self.ensemble = self._simulate()
 
     def _simulate(self) -> xr.Dataset:
         model, trough = self.model, self.theory.trough if self.model.infected else None
-        return simulate(
-            model,
+        tallies = Absences(model, self.times[0]) if model.core.importers else None
+        runs = simulate(
+            tallies.model if tallies else model,
             self.times,
-            keep=model.infected or list(model.compartments)[:12],
+            keep=[*(model.infected or list(model.compartments)[:12]), *(tallies.names if tallies else ())],
             count=self.counted,
-            stop_at_extinction=bool(model.infected) and not model.core.importers,
+            stop_at_extinction=bool(model.infected) and not tallies,
             extremes_between=trough and trough.window,
             **self.options,
         )
+        if not tallies:
+            return runs
+        self.absences = tallies.read(runs)
+        return runs.drop_vars(tallies.names).assign_attrs(model=model.to_toml())
 
     def statistic(self, name: str) -> Array:
         return self.ensemble[our_name(self.model, name)].values
@@ -140,8 +154,18 @@ class Evidence:
         return math.ceil(max(1, 0.1 * height, min(0.5 * height, safe)))
 
     @cached_property
+    def _failure(self) -> float | ModelError:
+        try:
+            return extinction_probability(self.theory.model, self.times[0])
+        except ModelError as error:
+            return error
+
+    @property
     def failure(self) -> float:
-        return extinction_probability(self.theory.model, self.times[0])
+        """The branching process's chance that the introduction dies out."""
+        if isinstance(self._failure, ModelError):
+            raise self._failure
+        return self._failure
 
     @cached_property
     def took_off(self) -> Array:

@@ -8,10 +8,11 @@ from compare.checks import allowances as allow
 from compare.checks.evidence import SMALLEST_OUTBREAK, Evidence
 from compare.checks.moments import MORE_RUNS
 from compare.checks.verdicts import AGREES, DIFFERS, INCONCLUSIVE, Check, NotApplicable, verdict
-from compare.intervals import median_interval, share_interval
+from compare.intervals import mean_interval, median_interval, share_interval
 from compare.wording import date, label, number, percent
+from compartments.arguments import Array
 from compartments.errors import ModelError
-from deterministic.invasion.branching import all_die, require_no_import, survival_along
+from deterministic.invasion.branching import all_die, survival_along
 
 LINEAR = "the rates are linear, so the ODE is exactly the mean of the runs, and says nothing of their extremes"
 
@@ -31,16 +32,8 @@ def establishment(e: Evidence) -> Check:
     result = verdict(theory, interval, allowance, allow.WIDEST_CHANCE, e.runs)
     opening = f"{percent(taken / e.runs)} of introductions take off"
     sentence = {
-        AGREES: f"{opening}, as the branching process says; the ODE always does.",
-        DIFFERS: (
-            f"{opening}, more than the branching process says: one good season can make an outbreak of a line that"
-            " would not last."
-            if interval[0] > theory
-            else (
-                f"{opening}, fewer than the branching process says: the infected are not few for long enough to be"
-                " independent."
-            )
-        ),
+        AGREES: f"{opening}, as the branching process says.",
+        DIFFERS: f"{opening}, {'more' if interval[0] > theory else 'fewer'} than the {percent(theory)} that the branching process says.",
         INCONCLUSIVE: (
             f"{opening}, but "
             + (f"{pending} runs are undecided at the end." if pending > 0.05 * e.runs else f"{MORE_RUNS}.")
@@ -60,47 +53,61 @@ def establishment(e: Evidence) -> Check:
 
 
 def fade_out(e: Evidence) -> Check:
+    if e.absences:
+        return _with_imports(e, *e.absences)
     e.require_outbreaks()
-    require_no_import(e.model.core, "the count of fade-outs")
     theory, linear = e.theory, e.theory.is_linear
     among = np.ones(e.runs, dtype=bool) if linear else e.took_off
     runs, gone = int(among.sum()), int((e.total[among, -1] == 0).sum())
     since = theory.start if linear else theory.times[np.argmax(theory.total >= e.take_off)]
     if theory.trough and not linear:
         since = max(since, min(theory.peak[0], theory.trough.window[0]))
-    branching = None
+    branching, left = None, float(theory.total[-1])
     with suppress(ModelError):
         lasting = survival_along(theory.model, theory.path, np.array([since, theory.end]), 1e-7)[:, 0]
         branching = float(all_die(lasting, theory.path.at(since)[theory.infected]))
     # An ODE that sinks for good is at one with extinction, and then only its timing is in question.
-    ending = theory.total[-1] < min(SMALLEST_OUTBREAK, 0.01 * theory.peak[1]) and not theory.dips()
-    by_branching = branching is not None and (linear or (ending and theory.trough is None))
-    expected = branching if by_branching and branching is not None else float(ending and theory.total[-1] < 1)
+    ending = (
+        left < min(SMALLEST_OUTBREAK, theory.peak[1] / 2)
+        and theory.total[-1] <= theory.total[theory.total.argmax() :].min()
+    )
+    by_branching = branching is not None and (linear or ending or left < 1)
+    expected = branching if by_branching and branching is not None else float(left < 1)
     interval = share_interval(gone, runs, e.alpha)
     allowance = allow.SOLVER_ERROR if linear else allow.FADE_OUT + allow.FADE_OUT_TIMING * expected * (1 - expected)
     result = verdict(expected, interval, allowance, allow.WIDEST_CHANCE, runs)
-    opening = (
+    sentence = (
         f"{percent(gone / runs)} of the {runs:,} {'runs' if linear else 'runs that took off'} have died out by the end"
     )
-    if result == INCONCLUSIVE:
-        sentence = f"{opening}, but {MORE_RUNS}"
-    elif by_branching or expected:
-        sentence = f"{opening}, {'as' if result == AGREES else 'which is not what'} the decline of the ODE implies"
-    else:
-        right = "so the ODE is right that the infection persists"
-        sentence = f"{opening}, {right if result == AGREES else 'whereas the ODE never does'}"
-        if result == DIFFERS and branching is not None:
-            sentence += f"; the branching approximation along the ODE gives {percent(branching)}"
+    sentence += f", when the ODE has {number(left)} infected" + f", but {MORE_RUNS}" * (result == INCONCLUSIVE)
+    if branching is not None and (by_branching or result == DIFFERS):
+        sentence += (
+            f"; the branching {'process' if linear else 'approximation along the ODE'} gives {percent(branching)}"
+        )
     details = {"runs": runs, "branching_approximation": branching}
+    quantity = "share extinct" + " after take-off" * (not linear)
+    return Check("fade-out", quantity, expected, gone / runs, interval, result, sentence + ".", details)
+
+
+def _with_imports(e: Evidence, fade_outs: Array, absent: Array) -> Check:
+    span, faded = e.times[-1] - e.times[0], int((fade_outs[:, -1] > 0).sum())
+    interval, period = share_interval(faded, e.runs, e.alpha), e.model.period
+    count, *counts = mean_interval(fade_outs[:, -1], e.alpha)
+    share, *shares = mean_interval(absent[:, -1] / span, e.alpha)
+    details = {
+        "fade_outs_per_run": count,
+        "fade_outs_interval": (max(counts[0], 0), counts[1]),
+        "fade_outs_per_period": period and count * period / span,
+        "share_absent": share,
+        "share_absent_interval": (max(shares[0], 0), min(shares[1], 1)),
+    }
+    sentence = (
+        f"{percent(faded / e.runs)} of runs lose the infection at least once, and imports can bring it back: a run has"
+        f" {number(count)} fade-outs on average, and nobody infected for {percent(share)} of the time."
+    )
+    result = verdict(0.0, interval, allow.FADE_OUT, allow.WIDEST_CHANCE, e.runs)
     return Check(
-        "fade-out",
-        "share extinct" + " after take-off" * (not linear),
-        expected,
-        gone / runs,
-        interval,
-        result,
-        sentence + ".",
-        details,
+        "fade-out", "share that fade out at least once", 0, faded / e.runs, interval, result, sentence, details
     )
 
 
@@ -122,10 +129,7 @@ def trough(e: Evidence) -> Check:
     reach += f", and {percent(np.mean(fewest == 0))} reach zero" if (fewest == 0).any() else ""
     sentence = {
         AGREES: f"The typical run sinks about as low as the ODE; {reach}.",
-        DIFFERS: (
-            "Chance matters in the trough, and the typical run"
-            f" {'sinks below' if median < low.depth else 'stays above'} the ODE; {reach}."
-        ),
+        DIFFERS: f"The typical run {'sinks below' if median < low.depth else 'stays above'} the ODE; {reach}.",
         INCONCLUSIVE: f"The trough varies too much for these runs to tell; {reach}.",
     }[result]
     details = {

@@ -1,7 +1,7 @@
 """Checks of the ensemble's mean and variance: ``growth``, ``mean`` and ``spread``."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from compartments.arguments import Array
 
 MORE_RUNS = "there are too few runs to tell"
 _MOST_TIMES = 60
+_MOST_OF_THE_GAP = 0.5
 
 
 class Curve(NamedTuple):
@@ -71,29 +72,40 @@ def mean(e: Evidence) -> Check:
     details = {"time": e.times[place], "times_compared": len(curve.places)}
     sentence = {
         AGREES: f"The mean of the runs follows the ODE at all {len(curve.places)} times compared",
-        DIFFERS: "The mean leaves the ODE, as runs drift apart in timing and size while the rates are not linear",
+        DIFFERS: f"The mean of the runs is {'below' if estimate < ode else 'above'} the ODE",
         INCONCLUSIVE: f"The mean shows no difference from the ODE, but {MORE_RUNS}",
     }[result]
-    if e.model.infected and (alive := e.total[:, place] > 0).any():
-        surviving, *interval = mean_interval(e.total[alive, place], e.alpha / len(curve.places))
-        own = verdict(ode, tuple(interval), curve.allowance[k], allow.WIDEST_MEAN * ode, int(alive.sum()))
-        details |= {
-            "extinct": 1 - alive.mean(),
-            "surviving": {"estimate": surviving, "interval": interval, "verdict": own},
-        }
-        if result == DIFFERS and estimate < ode and 1 - alive.mean() > 0.25 * (1 - estimate / ode):
-            sentence = (
-                f"Extinction is the reason: {percent(1 - alive.mean())} of runs have died out by then, which the ODE"
-                " cannot do"
-            )
-        if not alive.all():
-            sentence += f"; the surviving runs average {number(surviving)} ({own})"
-    elif e.model.infected and result == DIFFERS:
-        sentence = "Extinction is the reason: every run has died out by then, which the ODE cannot do"
+    if e.model.infected:
+        sentence, more = _without_the_extinct(e, curve, k, sentence, result == DIFFERS)
+        details |= more
     quantity = f"mean {curve.name}, {date(e.model, e.times[place])}"
     return Check(
         "mean", quantity, ode, estimate, (max(curve.low[k], 0), curve.high[k]), result, sentence + ".", details
     )
+
+
+def _without_the_extinct(e: Evidence, curve: Curve, k: int, sentence: str, differs: bool) -> tuple[str, dict[str, Any]]:
+    """The sentence with what leaving out the runs without infected does to the gap, and those figures."""
+    place, ode, estimate = curve.places[k], curve.theory[k], curve.estimate[k]
+    alive = e.total[:, place] > 0
+    gone = f"{percent(1 - alive.mean())} of runs " + (
+        "have nobody infected then" if e.absences else "have died out by then"
+    )
+    if not alive.any():
+        return f"{sentence}; {gone}", {"extinct": 1.0}
+    surviving, *interval = mean_interval(e.total[alive, place], e.alpha / len(curve.places))
+    own = verdict(ode, tuple(interval), curve.allowance[k], allow.WIDEST_MEAN * ode, int(alive.sum()))
+    details = {"extinct": 1 - alive.mean(), "surviving": {"estimate": surviving, "interval": interval, "verdict": own}}
+    if alive.all():
+        return sentence, details
+    others = f"the {'others' if e.absences else 'surviving runs'} average {number(surviving)} ({own})"
+    if not differs or estimate >= ode:
+        return f"{sentence}; {others if not e.absences else f'{gone}, and {others}'}", details
+    details["gap_closed"] = closed = (surviving - estimate) / (ode - estimate)
+    effect = f"leaving them out closes {percent(closed) + ' of ' if closed < 1 else ''}the gap"
+    if e.own_theory and not e.absences and closed > _MOST_OF_THE_GAP:
+        return f"Extinction is the reason: {gone}, and {effect}; {others}", details
+    return f"{sentence}; {gone}, and {effect}; {others}", details
 
 
 def spread(e: Evidence) -> Check:
@@ -114,10 +126,7 @@ def spread(e: Evidence) -> Check:
     curve, k, result = _decide(curves, allow.WIDEST_VARIANCE, e.runs)
     sentence = {
         AGREES: f"The runs scatter as the linear-noise approximation says at all {len(curve.places)} times compared.",
-        DIFFERS: (
-            "The runs do not scatter as the linear-noise approximation says; it holds only while they stay near the"
-            " ODE."
-        ),
+        DIFFERS: f"The runs scatter {'less' if curve.estimate[k] < curve.theory[k] else 'more'} than the linear-noise approximation says.",
         INCONCLUSIVE: f"The scatter shows no difference from the linear-noise approximation, but {MORE_RUNS}.",
     }[result]
     time = e.times[curve.places[k]]
@@ -139,14 +148,15 @@ def growth(e: Evidence) -> Check:
     theory, estimate, low, high = (
         math.log(x / e.theory.total[0]) / span if x > 0 else -math.inf for x in (linear, estimate, low, high)
     )
-    if (floquet := e.numbers.growth_rate) is None:
-        raise NotApplicable("the model has no growth rate")
+    floquet = e.numbers.growth_rate
     opening = {
         AGREES: "While few are infected, their mean grows as the linearised system does",
         DIFFERS: "Even while few are infected, their mean does not grow as the linearised system does",
         INCONCLUSIVE: f"Early growth shows no difference from the linearised system, but {MORE_RUNS}",
     }[result]
-    sentence = f"{opening}; over whole periods its rate is the Floquet exponent, {number(floquet)}."
+    sentence = opening + (
+        "." if floquet is None else f"; at the disease-free state the Floquet exponent is {number(floquet)}."
+    )
     quantity = f"growth rate up to {date(e.model, time)}"
     return Check(
         "growth", quantity, theory, estimate, (low, high), result, sentence, {"time": time, "floquet_rate": floquet}

@@ -15,6 +15,7 @@ from compartments.expressions.derivatives import gradients
 from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.results import with_whole_counts
+from compartments.transmission import infectious_hosts
 from deterministic.distributions.noise import moments
 from deterministic.invasion.introduction import Lines
 from deterministic.ode.flow import initial_state
@@ -61,8 +62,9 @@ class Theory:
 
     @cached_property
     def lead(self) -> int:
-        """The infected compartment that gets largest, which stands for them all."""
-        return self.infected[int(self.states[self.infected].max(axis=1).argmax())]
+        """The compartment of infectious hosts that gets largest, which stands for all the infected."""
+        hosts = infectious_hosts(self.model.core.system)
+        return hosts[int(self.states[hosts].max(axis=1).argmax())]
 
     @cached_property
     def peak(self) -> tuple[float, float]:
@@ -97,13 +99,6 @@ class Theory:
         )
         window = float(self.times[tops[tops < low].max()]), float(self.times[tops[tops > low].min()])
         return Trough(*self.path.extreme([self.lead], -1, *window), window)
-
-    def dips(self) -> list[tuple[float, float]]:
-        """The time and the depth of each passage below one infected individual from which the ODE recovers."""
-        above = np.flatnonzero(self.total >= 1)
-        gaps = [(a, b) for a, b in zip(above, above[1:], strict=False) if b > a + 1]
-        lows = [a + int(self.total[a:b].argmin()) for a, b in gaps]
-        return [(float(self.times[k]), float(self.total[k])) for k in lows if 0 < self.total[k] < 0.999]
 
     def dataset(self, times: Array, events: Sequence[str]) -> xr.Dataset:
         """The ODE as `solve` returns it, with the flow of those ``events`` that the model has."""

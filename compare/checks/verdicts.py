@@ -36,7 +36,7 @@ class Check:
         }
         vars(self).update(numbers)
         if self.verdict == AGREES and not self.interval[0] <= self.theory <= self.interval[1]:
-            vars(self)["explanation"] = f"{self.explanation[:-1]}; the small gap is expected in a finite population."
+            vars(self)["explanation"] = f"{self.explanation[:-1]}; the small gap is within this check's allowance."
 
     def to_dict(self) -> dict[str, Any]:
         return plain(asdict(self))

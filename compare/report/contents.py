@@ -41,14 +41,10 @@ class Contents:
     @property
     def findings(self) -> list[str]:
         """The report in a few sentences."""
-        lines = (
-            [
-                f"R0 is {self.r0:.4g}, so in a large population the infection"
-                f" {'can spread' if self.r0 > 1 else 'dies out in the long run'}."
-            ]
-            if self.r0 is not None
-            else []
-        )
+        lines = []
+        if self.r0 is not None:
+            trend = "stay level" if abs(self.r0 - 1) < 1e-6 else "multiply" if self.r0 > 1 else "dwindle"
+            lines.append(f"R0 is {self.r0:.4g}, so at the disease-free state a few infected {trend} in the long run.")
         for result, opening in (
             (AGREES, "The runs bear the theory out on"),
             (DIFFERS, "They differ from it on"),

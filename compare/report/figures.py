@@ -31,11 +31,11 @@ def _overview(report: Contents) -> Figure:
     model, runs, ode = report.model, report.runs, report.ode
     panels: list[tuple[str, Callable[..., Axes]]] = []
     if model.infected:
-        lead = max(model.infected, key=lambda name: float(ode[name].max()))
+        lead = plots.default_compartment(model, list(model.infected), ode)
         panels += [
             ("All runs against the ODE", partial(plots.plot_ensemble, runs, ode, lead)),
             ("The troughs, on a log scale", partial(plots.plot_ensemble, runs, ode, lead, log=True, surviving=True)),
-            ("Extinction", partial(plots.plot_survival, runs)),
+            ("Fade-outs" if model.core.importers else "Extinction", partial(plots.plot_survival, runs)),
         ]
     for name in [] if model.infected else list(model.compartments)[:4]:
         panels.append(("Runs against the ODE", partial(plots.plot_ensemble, runs, ode, name)))

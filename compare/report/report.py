@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from compare.checks import epidemic, extinction, moments
 from compare.checks.evidence import Evidence
+from compare.checks.revivals import revivals
 from compare.checks.verdicts import Check, NotApplicable
 from compare.report.contents import Contents
 from compare.report.figures import png, report_figures
 from compare.report.page import body, page
-from compare.wording import date, number
+from compare.wording import number
 from compartments import arguments as check
-from compartments.errors import ModelError, ModelWarning
+from compartments.errors import ModelError, SimulationError, distinct, held_warnings
 from compartments.model import Model
 from compartments.results import output_times, require_model
 from compartments.storage.atomic import replacing, write_text
@@ -115,31 +113,16 @@ def compare(
     }
     alpha = check.proportion(false_alarm, "false_alarm") / 10
     checks, skipped = [], {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ModelWarning)
+    with held_warnings() as caught:
         evidence = Evidence(model, assumed, times, alpha, settings | {"threads": threads, "executor": executor})
         for name, make in CHECKS.items():
             try:
                 checks.append(make(evidence))
-            except (NotApplicable, ModelError) as reason:
+            except (NotApplicable, ModelError, SimulationError) as reason:
                 skipped[name] = str(reason)
     skipped |= {name: reason for name, reason in evidence.reasons.items() if reason not in skipped.values()}
     ode = evidence.theory.dataset(evidence.times, evidence.counted)
-    cautions = _dip_warnings(evidence) + list(
-        dict.fromkeys(str(w.message) for w in caught if w.category is ModelWarning)
-    )
+    cautions = revivals(evidence) + distinct(caught)
     settings |= {"times": times.tolist(), "false_alarm": false_alarm, "interval_level": 1 - alpha}
     settings |= {"theory": theory.to_toml()} if theory else {}
     return Report(model, *evidence.numbers, checks, skipped, cautions, settings, evidence.ensemble, ode)
-
-
-def _dip_warnings(evidence: Evidence) -> list[str]:
-    dips = evidence.theory.dips() if evidence.model.infected else []
-    if not dips:
-        return []
-    time, depth = dips[int(np.argmin([depth for _, depth in dips]))]
-    often = "" if len(dips) == 1 else f" {len(dips)} times"
-    return [
-        f"The ODE passes below one infected individual{often} and recovers (down to {depth:.2g} at "
-        f"{date(evidence.model, time)}); a real population would most likely have lost the infection there."
-    ]
