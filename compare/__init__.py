@@ -4,5 +4,8 @@ from compartments.moved import keep_address
 
 keep_address("compare.verdicts", {"compare.checks.verdicts": "Check"})
 keep_address("compare.outbreak_studies", {"compare.studies.outbreaks": "outbreak_by_date threshold_scan"})
-keep_address("compare.size_studies", {"compare.studies.sizes": "convergence critical_size risk_by_trough"})
+keep_address(
+    "compare.size_studies",
+    {"compare.studies.sizes": "convergence risk_by_trough", "compare.studies.critical": "critical_size"},
+)
 keep_address("compare.study_plots", {"compare.studies.drawings": "by_date by_trough convergence critical threshold"})

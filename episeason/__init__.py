@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from compare.report.report import compare as compare
     from compare.risk.extinction import extinction_risk as extinction_risk
     from compare.risk.result import Risk as Risk
+    from compare.studies.critical import critical_size as critical_size
     from compare.studies.outbreaks import outbreak_by_date as outbreak_by_date
     from compare.studies.outbreaks import threshold_scan as threshold_scan
     from compare.studies.sizes import convergence as convergence
-    from compare.studies.sizes import critical_size as critical_size
     from compare.studies.sizes import risk_by_trough as risk_by_trough
     from compare.studies.study import Study as Study
     from compartments.catalogue import models as models

@@ -15,6 +15,7 @@ import numpy as np
 
 from compare.inference import likelihoods
 from compare.inference.observations import Series, predict
+from compare.inference.residuals import shift_notes
 from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, brief
 from compartments.model import Model
@@ -30,6 +31,7 @@ class Fit:
 
     ``times``, ``observed`` and ``predicted`` have an entry per row of data. ``dispersion`` is the residual
     variance for least squares, the ratio of actual to Poisson variance, or the negative binomial's size.
+    ``covariance`` is that of the estimates, in the order of ``values``, and is NaN for those that are not identifiable.
     """
 
     values: dict[str, float]
@@ -43,6 +45,7 @@ class Fit:
     times: Array = field(repr=False)
     observed: Array = field(repr=False)
     predicted: Array = field(repr=False)
+    covariance: Array | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """All but the model, as plain data."""
@@ -155,7 +158,11 @@ class Problem:
         spread = np.sqrt(likelihoods.variance(self.likelihood, mean, size))
         spare = max(len(mean) - len(point), 1)
         ratio = float(np.square((self.counts - mean) / spread).sum() / spare)
-        errors, flat = self._errors(point, spread)
+        slopes = self._slopes(point) / spread[:, None]
+        covariance, flat = _covariance(slopes)
+        errors = np.sqrt(np.diag(covariance))
+        stretch = np.where(flat, np.nan, np.where(self.logged, list(values.values()), self.unit))
+        covariance *= np.outer(stretch, stretch) * (ratio if self.likelihood == "least-squares" else 1)
         errors *= (
             math.sqrt(ratio) * stats.t.ppf(0.975, spare)
             if self.likelihood == "least-squares"
@@ -177,6 +184,7 @@ class Problem:
         notes += [f"{', '.join(edge)}: on a bound, where the interval is only a rough guide"] if edge else []
         if self.likelihood == "poisson" and ratio > 2:
             notes.append(f"the counts vary {ratio:.3g} times more than Poisson counts, so the intervals are too narrow")
+        notes += shift_notes(self.series, mean, spread, slopes)
         if len(reached) > 1 and reached[1] < best - 1:
             notes.append("only one start reached this optimum; more starts might find a better one")
         fitted = self.model.with_values(values)
@@ -197,10 +205,11 @@ class Problem:
             times,
             self.counts,
             mean,
+            covariance,
         )
 
-    def _errors(self, point: Array, spread: Array) -> tuple[Array, Array]:
-        """Standard errors, and which parameters take part in a direction that the data do not see."""
+    def _slopes(self, point: Array) -> Array:
+        """Of the predictions, over (row, parameter)."""
         columns = []
         for move in 1e-3 * np.eye(len(point)):
             ends = []
@@ -209,11 +218,16 @@ class Problem:
                     ends.append((self.mean(end), end.sum()))
                 except (ModelError, SimulationError):
                     ends.append((self.mean(point), point.sum()))
-            columns.append((ends[1][0] - ends[0][0]) / (ends[1][1] - ends[0][1] or 1) / spread)
-        _, sizes, directions = np.linalg.svd(np.column_stack(columns), full_matrices=False)
-        seen = sizes > _FLAT * sizes[0]
-        errors = np.sqrt(np.square(directions[seen] / sizes[seen, None]).sum(axis=0))
-        return errors, (np.abs(directions[~seen]) > 0.02).any(axis=0)
+            columns.append((ends[1][0] - ends[0][0]) / (ends[1][1] - ends[0][1] or 1))
+        return np.column_stack(columns)
+
+
+def _covariance(slopes: Array) -> tuple[Array, Array]:
+    """From slopes in standard deviations; and which parameters take part in a direction that the data do not see."""
+    _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
+    seen = sizes > _FLAT * sizes[0]
+    root = directions[seen] / sizes[seen, None]
+    return root.T @ root, (np.abs(directions[~seen]) > 0.02).any(axis=0)
 
 
 def _limits(name: str, given: Any) -> tuple[float, float]:

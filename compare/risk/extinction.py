@@ -28,6 +28,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+_WIDEST = 2.0
+"""If the repeats of a splitting put the risk within no less than this factor, they have missed its largest values."""
+_RUNS_A_LEVEL = 5
+"""Nor can splitting be trusted with fewer runs than this for each halving of the probability."""
+
+
 def extinction_risk(
     model: Model,
     until: float | None = None,
@@ -89,8 +95,23 @@ def extinction_risk(
     extra = {"repeats": int(repeats), "engine": engine} if splitting else {}
     curves.attrs = record(model, seed=seed, method=method, runs=runs, tolerance=tolerance, **extra)
     probability, low, high = (float(curves[name][-1]) for name in ("risk", "risk_low", "risk_high"))
-    if splitting and len(seen.times) and high > 2.5 * probability:
-        warn("the repeats of the splitting differ widely, so its interval is unreliable; raise runs")
+    if (
+        splitting
+        and len(seen.times)
+        and (high > _WIDEST * probability or runs < _RUNS_A_LEVEL * -math.log2(probability))
+    ):
+        options = {"method": engine, "tolerance": tolerance, "threads": threads, "stop_at_extinction": True}
+        counted = simulate(model, [start, until], runs * int(repeats), seed, keep=[], **options)
+        ended = np.sort(counted[our_name(model, "extinction_time")].values)
+        # Markov's inequality holds for any unbiased estimate, and a count of plain runs for any model.
+        curves["risk_low"] = 0.025 * curves["risk"]
+        counts = np.searchsorted(ended, curves["time"].values, side="right")
+        curves["risk_high"] = np.maximum(curves["risk"], share_interval(counts, len(ended), 0.05)[1])
+        low, high = float(curves["risk_low"][-1]), float(curves["risk_high"][-1])
+        warn(
+            "the splitting has too few runs for this risk and is probably low, so the interval is only bounds; "
+            "raise runs"
+        )
     return Risk(
         probability, (low, high), len(seen.times), branching_risk(model, start, until), start, until, model, curves
     )
@@ -100,10 +121,11 @@ def on_orbit(model: Model, time: float, orbit: Orbit | None = None) -> Model:
     """The model with its periodic orbit at ``time``, in whole individuals, as its initial state."""
     system, orbit = model.core.system, orbit or Orbit(model)
     # Just before, so that a pulse that is due at the start acts once, in the runs.
-    counts = np.rint(orbit.sample(np.array([time - 1e-9 * orbit.length]))[: len(system.index), 0].clip(0))
+    counts = orbit.sample(np.array([time - 1e-9 * orbit.length]))[: len(system.index), 0]
+    counts[: len(system.compartments)] = np.rint(counts[: len(system.compartments)].clip(0))
     if not counts[system.infected].any():
         raise ModelError(f"from_orbit: the orbit has less than one infected individual at t = {time:g}")
-    return model.with_values(dict(zip(system.compartments, counts, strict=False)))
+    return model.with_values(dict(zip(system.index, counts, strict=True)))
 
 
 def branching_risk(model: Model, start: float, until: float) -> float | None:

@@ -15,7 +15,6 @@ from compare.studies import drawings
 from compare.studies.study import Names, Study, each_value, scaler, study_table
 from compare.wording import number
 from compartments import arguments as check
-from compartments.arguments import Array
 from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.results import output_times, require_infected
@@ -25,7 +24,7 @@ from gillespie.simulate import simulate
 from gillespie.streams import choose_seed
 
 
-def _risk_row(model: Model, until: float | None, start: float | None, options: dict[str, Any]) -> dict[str, float]:
+def risk_row(model: Model, until: float | None, start: float | None, options: dict[str, Any]) -> dict[str, float]:
     risk = extinction_risk(model, until, start, **options)
     return {
         "risk": risk.probability,
@@ -59,7 +58,7 @@ def risk_by_trough(
         infected = orbit.sample(times)[model.core.system.infected]
         lead = infected[infected.max(axis=1).argmax()]
         start = float(times[lead.argmax()])
-        row = _risk_row(
+        row = risk_row(
             on_orbit(orbit.model, start, orbit),
             start + orbit.length,
             start,
@@ -75,97 +74,6 @@ def risk_by_trough(
     )
     data = study_table(model, "value", values, rows, seed=seed, parameter=name, method=method)
     return Study(f"The risk per repeat of the orbit goes from {first} to {last}.", data, drawings.by_trough)
-
-
-def critical_size(
-    model: Model,
-    parameter: Names,
-    risk: float,
-    until: float | None = None,
-    start: float | None = None,
-    *,
-    method: str = "splitting",
-    seed: int | None = None,
-    **options: Any,
-) -> Study:
-    """The population size ``parameter`` at which the probability of extinction by ``until`` is ``risk``.
-
-    The size is doubled or halved until the risk is bracketed, then narrowed. The answer comes from a
-    straight line through the log hazards of the nearest sizes. Other options go to `extinction_risk`.
-
-    Examples
-    --------
-    >>> import episeason as es
-    >>> study = es.critical_size(es.load("sis"), "N", 0.130881, until=5, method="exact", seed=1)
-    >>> 45 < study.value < 55
-    True
-    """
-    (name, size, scaled), seed = scaler(model, parameter), choose_seed(seed)
-    risk, rows = check.proportion(risk, "risk"), dict[float, dict[str, float]]()
-
-    def measure(size: float) -> float:
-        size = float(round(size)) if size >= 10 else size  # so that counts stay whole
-        if size not in rows:
-            rows[size] = _risk_row(scaled(size), until, start, options | {"method": method, "seed": seed + len(rows)})
-        return size
-
-    size = measure(check.positive(size, name))
-    factor = 2.0 if rows[size]["risk"] > risk else 0.5
-    while (rows[other := measure(size * factor)]["risk"] > risk) == (factor > 1):
-        size = other
-        if len(rows) > 16:
-            raise ModelError(
-                f"parameter: the risk is still {rows[size]['risk']:.3g} at {name} = {size:g}; does it set the"
-                " population's size?"
-            )
-    small, large = sorted((size, other))
-    for _ in range(3):
-        middle = measure((small + large) / 2)
-        small, large = (middle, large) if rows[middle]["risk"] > risk else (small, middle)
-    for extra in (1.5 * small - 0.5 * large, 1.5 * large - 0.5 * small):
-        measure(extra)
-    value, interval = _crossing(rows, risk, small, large)
-    data = study_table(
-        model,
-        "value",
-        sorted(rows),
-        [rows[size] for size in sorted(rows)],
-        seed=seed,
-        parameter=name,
-        method=method,
-        risk=risk,
-    )
-    finding = (
-        f"The risk is {risk:g} at {name} = {number(value)} (95% interval {number(interval[0])} to"
-        f" {number(interval[1])})."
-    )
-    return Study(finding, data, drawings.critical, value, interval)
-
-
-def _log_hazard(risk: Any) -> Array:
-    return np.log(-np.log1p(-np.clip(risk, 1e-300, 1 - 1e-12)))
-
-
-def _crossing(
-    rows: dict[float, dict[str, float]], risk: float, small: float, large: float
-) -> tuple[float, tuple[float, float]]:
-    near = sorted(
-        (size for size, row in rows.items() if 0 < row["risk"] < 1), key=lambda size: abs(2 * size - small - large)
-    )[:4]
-    if len(near) < 3:
-        raise ModelError(
-            'risk: too small or too large to measure with these runs; raise runs, or use method="splitting"'
-        )
-    x, (y, low, high) = (
-        np.array(near),
-        (_log_hazard([rows[size][key] for size in near]) for key in ("risk", "low", "high")),
-    )
-    weights = 2 * 1.96 / (high - low)
-    (slope, level), covariance = np.polyfit(x - small, y - _log_hazard(risk), 1, w=weights, cov="unscaled")
-    misfit = np.square((slope * (x - small) + level - y + _log_hazard(risk)) * weights).sum() / (len(x) - 2)
-    offset = -level / slope
-    half = 1.96 * math.sqrt(max(1, misfit) * np.array([offset, 1]) @ covariance @ [offset, 1]) / abs(slope)
-    return float(small + offset), (float(small + offset - half), float(small + offset + half))
 
 
 def convergence(
