@@ -104,7 +104,7 @@ def threshold(e: Evidence) -> Check:
         bound = f"{percent(broken / len(sizes))} break the threshold theorem's lower bound of {number(bounds.lower)}"
         if e.own_theory and (low := e.theory.trough):
             ended = runs[our_name(model, "extinction_time")].values[took_off][sizes < bounds.lower]
-            between = np.mean((ended > low.window[0]) & (ended < low.window[1]))
+            between = float(np.mean((ended > low.window[0]) & (ended < low.window[1])))
             bound += f", and {percent(between)} of those died out between waves of the ODE"
     elif bounds.lower:
         bound = f"none breaks the threshold theorem's lower bound of {number(bounds.lower)}"

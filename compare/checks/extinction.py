@@ -33,7 +33,7 @@ def establishment(e: Evidence) -> Check:
     opening = f"{percent(taken / e.runs)} of introductions take off"
     sentence = {
         AGREES: f"{opening}, as the branching process says.",
-        DIFFERS: f"{opening}, {'more' if interval[0] > theory else 'fewer'} than the {percent(theory)} that the branching process says.",
+        DIFFERS: f"{opening}, against {percent(theory)} by the branching process.",
         INCONCLUSIVE: (
             f"{opening}, but "
             + (f"{pending} runs are undecided at the end." if pending > 0.05 * e.runs else f"{MORE_RUNS}.")

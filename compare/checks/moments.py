@@ -124,9 +124,10 @@ def spread(e: Evidence) -> Check:
         least = theory**2 * (2 + 6 * e.theory.is_linear * theory / ode[places] ** 2)
         curves.append(Curve(name, places, theory, allowance, *mean_interval(squares, alpha, least)))
     curve, k, result = _decide(curves, allow.WIDEST_VARIANCE, e.runs)
+    side = "less" if curve.estimate[k] < curve.theory[k] else "more"
     sentence = {
         AGREES: f"The runs scatter as the linear-noise approximation says at all {len(curve.places)} times compared.",
-        DIFFERS: f"The runs scatter {'less' if curve.estimate[k] < curve.theory[k] else 'more'} than the linear-noise approximation says.",
+        DIFFERS: f"The runs scatter {side} than the linear-noise approximation says.",
         INCONCLUSIVE: f"The scatter shows no difference from the linear-noise approximation, but {MORE_RUNS}.",
     }[result]
     time = e.times[curve.places[k]]

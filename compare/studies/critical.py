@@ -83,7 +83,8 @@ def critical_size(
         method=method,
         risk=risk,
     )
-    finding = f"The risk is {risk:g} at {name} = {number(value)} (95% interval {number(interval[0])} to {number(interval[1])})."
+    low, high = map(number, interval)
+    finding = f"The risk is {risk:g} at {name} = {number(value)} (95% interval {low} to {high})."
     if interval[0] < min(rows) or interval[1] > max(rows):
         caution = f"The interval runs past the sizes measured, {number(min(rows))} to {number(max(rows))}; raise runs."
         finding += f" {caution}"

@@ -72,7 +72,7 @@ class _Introduction(NamedTuple):
             return ode_path(model, self.date, end).extreme(model.core.system.infected, 1)[1]
         return math.inf
 
-    def count(self, size: float, runs: int, first_run: int, options: dict[str, Any]) -> dict[str, float]:
+    def counted(self, size: float, runs: int, first_run: int, options: dict[str, Any]) -> dict[str, float]:
         """The share of runs that reach ``size`` infected. Those still undecided at the end widen the interval."""
         model, condition = self.model, f"{' + '.join(self.model.infected)} >= {size!r}"
         result = simulate(
@@ -110,7 +110,7 @@ def _disagreement(data: xr.Dataset, where: Sequence[str], introductions: Sequenc
     """A sentence on the largest gap between runs and theory, if it is notable."""
     theory, low, high = (data[name].values for name in ("branching", "low", "high"))
     gaps = np.nan_to_num(np.maximum(low - theory, theory - high))
-    k, size = int(gaps.argmax()), data.attrs["size"]
+    k = int(gaps.argmax())
     if gaps[k] <= _NOTABLE:
         return ""
     peak = introductions[k].peak()
@@ -163,7 +163,7 @@ def outbreak_by_date(
         cases = [_Introduction.of(*pair) for pair in zip(carried(model, dates), dates.tolist(), strict=True)]
         chosen = _default_size(cases) if size is None else check.positive(size, "size")
         rows = each_value(
-            "Introducing", starts, lambda k, _: cases[k].count(chosen, runs, k * runs, options | {"seed": seed})
+            "Introducing", starts, lambda k, _: cases[k].counted(chosen, runs, k * runs, options | {"seed": seed})
         )
     data = study_table(model, "start", starts, rows, seed=seed, size=chosen, runs=runs)
     best, worst = (int(pick(data["simulated"].values)) for pick in (np.argmax, np.argmin))
@@ -208,7 +208,7 @@ def threshold_scan(
         rows = each_value(
             "Scanning",
             values,
-            lambda k, _: {"r0": numbers[k]} | cases[k].count(chosen, runs, k * runs, options | {"seed": seed}),
+            lambda k, _: {"r0": numbers[k]} | cases[k].counted(chosen, runs, k * runs, options | {"seed": seed}),
         )
         crossings = [values[k : k + 2] for k in np.flatnonzero(np.diff(numbers > 1))]
         critical = [brentq(lambda value: r0(scaled(value)) - 1, *ends, rtol=1e-8) for ends in crossings]

@@ -139,7 +139,7 @@ def _terms(norm: float) -> int:
 
 
 class Blocks:
-    """``places`` has a row for each entry: 0 for A or 1 for B, its row, its column. ``sample`` is over (entry, time)."""
+    """Each entry has a row of ``places``: 0 for A or 1 for B, its row, its column. ``sample`` gives their values."""
 
     def __init__(
         self,

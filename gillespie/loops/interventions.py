@@ -28,7 +28,7 @@ def _work_out(job: Job, lane: Lane, action: int) -> float:
         if value > share[source] + 1e-9:
             fail(job, lane, OVERDRAWN, action, value)
         moved = binomial(
-            lane, left[source], value / share[source] if value < share[source] - 1e-14 else float(value > 0)
+            lane, left[source], value / share[source] if value < share[source] - 1e-14 else 1.0 if value > 0.0 else 0.0
         )
         left[source] -= moved
         share[source] -= value
