@@ -7,3 +7,4 @@ keep_address(
     "compartments.files.models", {"compartments.loading": "from_toml load", "compartments.catalogue": "models"}
 )
 keep_address("compartments.files.results", {"compartments.storage.results": "load_result save_result"})
+keep_address("compartments.stratify", {"compartments.groups.stratify": "stratify"})

@@ -44,11 +44,12 @@ class System:
         self.infected = [self.index[name] for name in sections["infected"]]
         period = sections["period"]
         self.forcings = [_forcing(name, entry, period) for name, entry in sections["forcings"].items()]
-        self._fixed = self._resolve_names(sections)
-        self._names = self._fixed
+        self.names = self._resolve_names(sections)
+        """The graph of each name, with every parameter as a constant."""
+        self._names = self.names
         if self.variables:
-            moving = {self._fixed[name]: graph.state(self.index[name]) for name in self.variables}
-            self._names = dict(zip(self._fixed, graph.substitute(self._fixed.values(), moving), strict=True))
+            moving = {self.names[name]: graph.state(self.index[name]) for name in self.variables}
+            self._names = dict(zip(self.names, graph.substitute(self.names.values(), moving), strict=True))
         changed = {self.index[name] for entry in sections["events"].values() for name in entry["change"]}
         self.still = set(self.index.values()) - changed
         """The entries that only interventions can change."""
@@ -134,7 +135,7 @@ class System:
     def altered(
         self, values: Mapping[Node, Node], interventions: Sequence[Intervention], forcings: Sequence[Forcing]
     ) -> System:
-        """A copy with ``values`` in place of some nodes, and other interventions and forcings. Its state is the same."""
+        """A copy on the same state, with ``values`` in place of some nodes, and other interventions and forcings."""
 
         def new(node: Node) -> Node:
             return graph.substitute([node], values)[0]
@@ -171,7 +172,7 @@ class System:
 
     def constant(self, formula: float | str, key: str) -> Node:
         """The graph of a formula of the parameters alone."""
-        node = parse(formula, self._fixed, key) if isinstance(formula, str) else graph.literal(formula)
+        node = parse(formula, self.names, key) if isinstance(formula, str) else graph.literal(formula)
         return self._free_of(TIME | STATE, node, key)
 
     def inputs(self, parameters: Any, time: Any = 0.0, state: Any = ()) -> dict[str, Any]:

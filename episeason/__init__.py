@@ -36,12 +36,12 @@ if TYPE_CHECKING:
     from compartments.errors import ModelError as ModelError
     from compartments.errors import ModelWarning as ModelWarning
     from compartments.errors import SimulationError as SimulationError
+    from compartments.groups.stratify import stratify as stratify
     from compartments.loading import from_toml as from_toml
     from compartments.loading import load as load
     from compartments.model import Model as Model
     from compartments.storage.results import load_result as load_result
     from compartments.storage.results import save_result as save_result
-    from compartments.stratify import stratify as stratify
     from compartments.version import __version__ as __version__
     from deterministic.distributions.master import master_equation as master_equation
     from deterministic.distributions.noise import linear_noise as linear_noise

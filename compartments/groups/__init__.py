@@ -1,0 +1,4 @@
+"""Larger models built from a small one: patches and age groups.
+
+It imports the model and all that lies below it.
+"""
