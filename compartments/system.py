@@ -25,6 +25,7 @@ from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
 from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, ZERO, Node
 from compartments.expressions.parser import parse, parse_call, tokenize
+from compartments.expressions.precision import precise
 from compartments.expressions.products import regroup, vanishes
 from compartments.forcing import Forcing
 from compartments.parts import Action, Burst, Event, Intervention
@@ -58,7 +59,7 @@ class System:
         self.unsettled_dates: list[str] = []
         """Lists or repeats of dates that read a parameter which interventions set. They cannot be scheduled."""
         events = [self._event(name, entry) for name, entry in sections["events"].items()]
-        self.rates = regroup(graph.rewrite([event.rate for event in events], self._alarm))
+        self.rates = regroup(precise(graph.rewrite([event.rate for event in events], self._alarm)))
         self.events = [replace(event, rate=rate) for event, rate in zip(events, self.rates, strict=True)]
         self.interventions = [self._intervention(*item) for item in sections["interventions"].items()]
         self.outputs = {name: self._names[name] for name in sections["outputs"]}

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 
 _WIDEST = 2.0
 """If the repeats of a splitting put the risk within no less than this factor, they have missed its largest values."""
-_RUNS_A_LEVEL = 5
-"""Nor can splitting be trusted with fewer runs than this for each halving of the probability."""
+_RUNS_A_LEVEL = 100
+"""Nor can splitting be trusted with fewer runs than this, over all repeats, for each halving of the probability."""
 
 
 def extinction_risk(
@@ -98,7 +98,7 @@ def extinction_risk(
     if (
         splitting
         and len(seen.times)
-        and (high > _WIDEST * probability or runs < _RUNS_A_LEVEL * -math.log2(probability))
+        and (high > _WIDEST * probability or runs * repeats < _RUNS_A_LEVEL * -math.log2(probability))
     ):
         options = {"method": engine, "tolerance": tolerance, "threads": threads, "stop_at_extinction": True}
         counted = simulate(model, [start, until], runs * int(repeats), seed, keep=[], **options)

@@ -215,7 +215,7 @@ class _Settling:
         return self._unsettled(drifting, grown=self._size(state) > 1e3 * scale)
 
     def _flow(self, time: float, state: Array) -> Flow:
-        return Flow(self.core.system, self.core.parameters, time, state, self.drift, resumed=True)
+        return Flow(self.core.system, self.core.parameters, time, state, self.drift, rtol=1e-12, resumed=True)
 
     def _at_cycle_start(self) -> Array:
         return self._flow(self.core.sections["start"], self.first).run(self.cycle.start)
@@ -241,7 +241,7 @@ class _Settling:
         for periods in (2, 8, 32, 128):
             for _ in range(periods):
                 before, state = state, advance(state)
-                if np.abs(state - before).max() <= 1e-10 * self._size(state):
+                if np.abs(state - before).max() <= 1e-9 * self._size(state):
                     return self._path(state)
                 if self._size(state) > _RUNAWAY * (self._size(self.first) or 1):
                     break
@@ -257,5 +257,6 @@ class _Settling:
         if len(rows) > LARGE:
             return accelerated(advance, state, rows)
         laws = conservation_laws(system, self.core.parameters, terms(system).uninfected_rates, rows)
-        found = fixed_point(advance, state, rows, np.vstack([laws, np.ones((int(by_shares), len(rows)))]))
+        laws = np.vstack([laws, np.ones((int(by_shares), len(rows)))])
+        found = fixed_point(advance, state, rows, laws, floor=0.1 * self._size(state), least_pull=2e-5)
         return found.state if found and found.stable else None

@@ -24,7 +24,7 @@ def check_independence(core: Core, time: float, background: Array, lasting: Arra
     few = min(math.ceil(math.log(_NEGLIGIBLE) / math.log(max(dying, 1e-9))), _MOST_FEW) if dying < 1 - 1e-6 else 10
     if any(entry.when is not None for entry in system.interventions):
         _check_conditions(core, time, background, cases, dying, max(few, int(cases.sum())))
-    types = np.argsort(-lasting - cases, kind="stable")[:_MOST_TYPES]
+    types = _reached(core, time, background, cases)
     states = np.repeat(background[:, None], len(types), axis=1)
     states[system.infected] = FEW
     slopes = stacked(list(linear.per_individual.values()), system.inputs(core.parameters, time, background))
@@ -69,3 +69,15 @@ def _check_conditions(core: Core, time: float, background: Array, cases: Array, 
             )
         if left > _NEGLIGIBLE:
             warn(f"{problem}; the branching process leaves it out, which may matter by {left:.1g}")
+
+
+def _reached(core: Core, time: float, background: Array, cases: Array) -> Array:
+    """The first types that the lines of the cases come to."""
+    entries, found = terms(core.system, False).entries, np.flatnonzero(cases).tolist()[:_MOST_TYPES]
+    values = stacked(list(entries.values()), core.system.inputs(core.parameters, time, background))
+    links = [(j, i) for (_, i, j), value in zip(entries, values, strict=True) if abs(value) > 1e-60]
+    for source in found:  # the list grows
+        found += [i for i in dict.fromkeys(i for j, i in links if j == source) if i not in found][
+            : _MOST_TYPES - len(found)
+        ]
+    return np.array(found, int)

@@ -107,7 +107,7 @@ class Periodic:
         if self.constant:
             new, loss = self.sample(self.edges[:1])
             return float(np.linalg.eigvals(new[0] - loss[0]).real.max())
-        return float(self.converged(Grid.log_multiplier)) / self.period
+        return float(self.converged(lambda grid: grid.log_multiplier())) / self.period
 
     def reproduction_number(self, counted: Array) -> float:
         """The x at which dividing the ``counted`` rows of A by x makes the dominant multiplier 1."""

@@ -6,6 +6,8 @@ or until the background repeats. The backward equations are then solved from tha
 
 import math
 from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +35,7 @@ from deterministic.ode.stepping import Step
 
 _PURPOSE = "the branching process"
 _GONE, _SURE = 1e-13, 1e12
-_MOST_STEPS = 200_000
+_MOST_STEPS = 40_000
 _OUTBREAK_SHARE, _OUTBREAK_COUNT = 0.01, 100
 """Lines that reach both are an outbreak, even if a later change ends them."""
 
@@ -119,6 +121,8 @@ class Lines:
         self.last = min((table.knots[-1] for table in system.forcings if not table.period), default=math.inf)
         """The end of the shortest record."""
         self.steps: list[Step] = []
+        self._gross = 0.0
+        """The most events per unit of time that the uninfected have had, against which a drift is negligible."""
         self._pulses: dict[float, Any] = {}
         cases = core.counts[system.infected]
         slopes = [
@@ -142,10 +146,10 @@ class Lines:
         return float(step.state[self.core.system.size :].sum())
 
     def _follow(self, end: float) -> bool:
-        """Go on to ``end``. True if the lines' fate is settled sooner."""
+        """Go on to ``end``. True if the lines' fate is settled sooner, or they have been followed for very long."""
         for step in self.flow.until(end):
             self.steps.append(step)
-            if not _GONE < self.mean(step) < _SURE:
+            if not _GONE < self.mean(step) < _SURE or len(self.steps) % _MOST_STEPS == 0:
                 return True
         return False
 
@@ -162,7 +166,9 @@ class Lines:
         size = self.core.system.size
         self.core.system.require_span(self.start, until)
         while self._follow(until) and self.flow.time < until and self.mean(self.steps[-1]) > _GONE:
-            self.flow.state = np.append(self.flow.state[:size], self.flow.state[size:] / _SURE)
+            self.flow.state = np.append(
+                self.flow.state[:size], self.flow.state[size:] / max(self.mean(self.steps[-1]), 1)
+            )
         return self._back_from(self.flow.time)
 
     def for_good(self) -> Array:
@@ -177,7 +183,7 @@ class Lines:
             # A long span has a long list of dates, most of which a line would never live to see.
             if self._follow(min(self.flow.time + span * 2**turn, self.last)):
                 break
-            if self.flow.time >= self.last or len(self.steps) > _MOST_STEPS or (system.all_timed and turn > 12):
+            if self.flow.time >= self.last or (system.all_timed and turn > 12):
                 break
         lasting, mean = self._back_from(self.flow.time), self.mean(self.steps[-1])
         if lasting.max() > 1e-3 and mean < 1e3 * lasting.max():
@@ -192,32 +198,40 @@ class Lines:
         rates = stacked(nodes, self.core.system.inputs(self.core.parameters, self.start, self.first))
         return 1 / (np.abs(rates).max(initial=0) or 1)
 
+    @cached_property
+    def _in_the_end(self) -> tuple[Core, float]:
+        """The model without the interventions whose dates run out, and the last of those dates."""
+        core, system = self.core, self.core.system
+        ending = [e for e in system.interventions if e.when is None and (e.every is None or e.until is not None)]
+        if not ending:
+            return core, -math.inf
+        dates = [node for entry in ending for node in ([entry.until] if entry.until else entry.at)]
+        later = system.altered({}, [entry for entry in system.interventions if entry not in ending], system.forcings)
+        return replace(core, system=later), float(stacked(dates, {"parameter": core.parameters}).max())
+
     def _cycle(self) -> Cycle | None:
-        """None if the model does not repeat. A condition that no date can turn is no change."""
-        system = self.core.system
+        """That of the model in the end, or None if it has none. A condition that no date can turn is no change."""
+        core, linear = self._in_the_end[0], terms(self._in_the_end[0].system, False)
+        moved = {k for k, node in enumerate(linear.uninfected_drift) if node is not graph.ZERO}
+        for number, entry in enumerate(core.system.interventions):
+            if entry.when is not None and (linear.pulse([number]) or moved & {*graph.reads([entry.when], "state")}):
+                return None
         with suppress(ModelError):
-            repeat = cycle(self.core, _PURPOSE)
-            moved = {k for k, node in enumerate(self.terms.uninfected_drift) if node is not graph.ZERO}
-            for number, entry in enumerate(system.interventions):
-                if entry.when is not None and (
-                    self.terms.pulse([number]) or moved & {*graph.reads([entry.when], "state")}
-                ):
-                    return None
-            return repeat
+            return cycle(core, _PURPOSE)
         return None
 
     def _repeating(self, repeat: Cycle | None) -> Linearisation | None:
         """The linearisation on the background from now on, if that repeats."""
-        core, time, rows = self.core, self.flow.time, self.terms.felt
-        if repeat is None:
+        (core, last), time, rows = self._in_the_end, self.flow.time, self.terms.felt
+        if repeat is None or time < last:
             return None
         state = self.flow.state[: core.system.size]
         background: Array | Path = state
         drift = [self.terms.uninfected_drift[k] for k in rows]
         if repeat.constant or not (core.system.interventions or any(node.level & graph.TIME for node in drift)):
             inputs = core.system.inputs(core.parameters, time, state)
-            gross = np.abs(stacked(self.terms.uninfected_rates, inputs)).sum()
-            if np.abs(stacked(drift, inputs)).max(initial=0) > 1e-11 * gross:
+            self._gross = max(self._gross, np.abs(stacked(self.terms.uninfected_rates, inputs)).sum())
+            if np.abs(stacked(drift, inputs)).max(initial=0) > 1e-10 * self._gross:
                 return None
         else:
             later = time + repeat.period * math.ceil(max(repeat.start - time, 0) / repeat.period + 1)
@@ -239,7 +253,7 @@ class Lines:
         top, population = int(grown.argmax()), self.first[: len(self.core.counts)].sum()
         size, time = grown[top] * max(self.core.counts[self.core.system.infected].sum(), 1), self.steps[top].end
         # Under seasons that repeat, a wave that the next trough ends is part of the classical answer.
-        seasonal = repeat is not None and not repeat.constant and bool(self.core.system.timed)
+        seasonal = repeat is not None and bool(self.core.system.timed) and self._in_the_end[1] <= self.start
         if grown[top] < 10 or size < max(_OUTBREAK_COUNT, _OUTBREAK_SHARE * population):
             return lasting
         reaching = self._back_from(time)

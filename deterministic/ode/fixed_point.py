@@ -58,10 +58,13 @@ def fixed_point(
     laws: Array,
     tolerance: float = 1e-8,
     like: FixedPoint | None = None,
+    floor: float = 0.0,
+    least_pull: float = 1e-7,
 ) -> FixedPoint | None:
     """A state near ``guess`` whose ``rows`` ``advance`` leaves alone, or None if the search fails.
 
-    The Jacobian of ``like``, a similar map, is used for as long as it serves.
+    The Jacobian of ``like``, a similar map, is used for as long as it serves. Rows are judged relative to
+    themselves down to ``floor``. A direction that the map pulls by less than ``least_pull`` is neutral.
     """
     from scipy.linalg import null_space
 
@@ -71,7 +74,7 @@ def fixed_point(
         for _ in range(12 if like else 30):
             after = advance(state)[rows]
             if jacobian is None:
-                scale = np.maximum(np.abs(state[rows]), np.abs(after))
+                scale = np.maximum(np.abs(state[rows]), np.abs(after)).clip(floor)
                 scale[scale == 0] = 1e-6 * (scale.max(initial=0) or 1)
                 basis = null_space(laws * scale) if len(laws) else np.eye(len(rows))
                 jacobian = np.zeros((basis.shape[1],) * 2)
@@ -83,8 +86,11 @@ def fixed_point(
             residual = basis.T @ ((after - state[rows]) / scale)
             # Directions that the map leaves exactly as they are have no pull, and get no step.
             left, sizes, right = np.linalg.svd(np.eye(len(jacobian)) - jacobian)
-            pulled = sizes > 1e-7
-            step = basis @ right[pulled].T @ (left[:, pulled].T @ residual / sizes[pulled])
+            pulled = sizes > least_pull
+            step = right[pulled].T @ (left[:, pulled].T @ residual / sizes[pulled])
+            # What the map conserves, such as a total that births and deaths keep level, the step must conserve too.
+            kept, free = left[:, ~pulled].T, right[~pulled].T
+            step = basis @ (step - free @ np.linalg.lstsq(kept @ free, kept @ step, rcond=1e-6)[0])
             length, gap = np.abs(step).max(initial=0), np.abs(residual).max(initial=0)
             state[rows] = np.maximum(state[rows] + step * scale / max(1, 2 * length), 0)
             if gap < tolerance and (length < 100 * tolerance or length > last / 2):

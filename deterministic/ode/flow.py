@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compartments.arguments import Array
-from compartments.errors import SimulationError
+from compartments.errors import SimulationError, warn
 from compartments.expressions import graph
 from compartments.expressions.evaluate import at_point
 from compartments.expressions.graph import Node
@@ -80,7 +80,7 @@ class Flow:
 
     def __post_init__(self) -> None:
         system = self.system
-        self.lifts, self._softened = 0, False
+        self.lifts, self._softened, self._blunted = 0, False, False
         self._infected = np.array(system.infected, dtype=int)
         self._may_lift = bool(system.infected) and not (system.importers or self.extension)
         self._jumps = Jumps(system, self.parameters, self.state[: system.size], self.resumed)
@@ -127,6 +127,11 @@ class Flow:
                     dated.append(int(due.values[entry]))
                 entry += 1
             self._settle(dated)
+        if self._blunted:
+            warn(
+                f"a rate is too noisy to follow small counts, so those under {1e-9 * self._scale:.0e} are rough; "
+                "does it subtract nearly equal numbers?"
+            )
         yield Step.instant(self.time, self.state, self._factor())
 
     def run(self, end: float) -> Array:
@@ -201,6 +206,9 @@ class Flow:
 
     def _soften(self, stalled: Stalled) -> None:
         """A rate that switches with the state can hold the solution on the switch. A steep ramp lets it slide."""
+        if self._softened and not self._blunted:  # the rounding of a rate may be more than the accuracy asked
+            self._blunted, self._floor = True, np.maximum(self._floor, self._scale)
+            return
         if self._softened:
             where = f"t = {stalled.time:.10g} ({self.system.describe(stalled.state)})"
             raise SimulationError(

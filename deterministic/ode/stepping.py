@@ -173,7 +173,7 @@ def _long_steps(equations: Equations, state: Array, start: float, end: float, lo
             if failed:
                 raise Stalled(time, state)
             if taken > _PATIENCE:
-                if abs(time - milestone) <= 1e-5 * min(longest, abs(time - start)):
+                if abs(time - milestone) <= min(1e-3 * longest, abs(milestone - start) + 1e-7 * longest):
                     raise Stalled(time, state)
                 taken, milestone = 0, time
             change = equations.size(state) / sizes
