@@ -1,0 +1,132 @@
+"""The same model, written in other ways."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from compartments.expressions import graph
+from compartments.expressions.graph import MIXED, Node
+from compartments.expressions.parser import parse, tokenize
+from compartments.expressions.writer import join
+from compartments.model import Model
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """In ``model``, the original's time t is ``scale * t + shift``, and ``names`` has the compartments that are
+    renamed.
+    """
+
+    description: str
+    model: Model
+    scale: float = 1.0
+    shift: float = 0.0
+    names: Mapping[str, str] = field(default_factory=dict)
+
+
+def spellings(model: Model) -> list[Spelling]:
+    """Rates rearranged, events split in two, names and order changed, another time unit, a later start, an idle
+    compartment.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> from episeason.testing import spellings
+    >>> {round(es.r0(one.model), 6) for one in spellings(es.load("seir"))}
+    {1.896069}
+    """
+    model = model.replace(observed={}, labels={}, outputs=[])
+    idle = model.replace(compartments={_fresh(model, "idle"): 7, **model.compartments})
+    return [
+        Spelling("rates rearranged", _rearranged(model)),
+        Spelling("events split in two", _split(model)),
+        _renamed(model),
+        _retimed("another time unit", model, 365.0, 0.0),
+        _retimed("a later start", model, 1.0, 2.37 * (model.period or 1)),
+        Spelling("an idle compartment added", idle),
+    ]
+
+
+def _names(model: Model) -> list[str]:
+    return [*model.compartments, *model.parameters, *model.forcings, *model.define]
+
+
+def _fresh(model: Model, prefix: str) -> str:
+    return _fresh(model, prefix + "_") if any(name.startswith(prefix) for name in _names(model)) else prefix
+
+
+def _rearranged(model: Model) -> Model:
+    names = _names(model)
+    symbols = {name: graph.leaf("symbol", k, MIXED) for k, name in enumerate(names)}
+
+    def text(node: Node) -> str:
+        if node.op == "symbol":
+            return names[node.value]
+        if node.op == "div" and node.args[0].op == "mul":
+            return "({1} / {2} * {0})".format(*map(text, (*node.args[0].args, node.args[1])))
+        return join(node, [text(arg) for arg in (node.args[::-1] if node.op in ("add", "mul") else node.args)])
+
+    events = {
+        name: {**entry, "rate": text(parse(str(entry["rate"]), symbols, name))} for name, entry in model.events.items()
+    }
+    return model.replace(events=events)
+
+
+def _split(model: Model) -> Model:
+    parts = [(name, entry, share) for name, entry in model.events.items() for share in (0.25, 0.75)]
+    return model.replace(
+        events={f"{name} ({share})": {**entry, "rate": f"{share} * ({entry['rate']})"} for name, entry, share in parts}
+    )
+
+
+def _substituted(value: Any, words: Mapping[str, str]) -> Any:
+    """Expressions, and any lists and tables of them, with some names replaced."""
+    if isinstance(value, dict):
+        return {key: _substituted(item, words) for key, item in value.items()}
+    if not isinstance(value, str):
+        return [_substituted(item, words) for item in value] if isinstance(value, list) else value
+    tokens = tokenize(value, "model")
+    return " ".join(words.get(a, a) if b != "(" else a for a, b in zip(tokens, [*tokens[1:], ""], strict=True))
+
+
+def _with_words(model: Model, words: Mapping[str, str]) -> dict[str, Any]:
+    sections = model.core.sections
+    return sections | {
+        key: _substituted(sections[key], words) for key in ("define", "events", "interventions", "disease_free")
+    }
+
+
+def _renamed(model: Model) -> Spelling:
+    names = {name: f"{_fresh(model, 'c')}{k}" for k, name in enumerate(reversed(list(model.compartments)))}
+    sections = _with_words(model, names)
+
+    def keyed(table: dict[str, Any]) -> dict[str, Any]:
+        return {names.get(name, name): value for name, value in reversed(table.items())}
+
+    sections |= {key: keyed(sections[key]) for key in ("compartments", "parameters", "disease_free", "events")}
+    sections["infected"] = [names[name] for name in reversed(model.infected)]
+    for entry, part in (
+        (entry, part)
+        for key, part in (("events", "change"), ("interventions", "set"))
+        for entry in sections[key].values()
+    ):
+        entry.update({part: keyed(entry[part])} if part in entry else {})
+    return Spelling("names and order changed", Model(**sections), names=names)
+
+
+def _retimed(description: str, model: Model, scale: float, shift: float) -> Spelling:
+    sections = _with_words(model, {"t": f"((t - {shift!r}) / {scale!r})"})
+    later: Callable[[Any], str] = f"({{}}) * {scale!r} + {shift!r}".format
+    for event in sections["events"].values():
+        event["rate"] = f"({event['rate']}) / {scale!r}"
+    for entry in (entry for entry in sections["interventions"].values() if "when" not in entry):
+        entry["at"] = [later(date) for date in entry.get("at") or [entry["every"]]]
+        entry.update({"until": later(entry["until"])} if "until" in entry else {})
+        entry.update({"every": f"({entry['every']}) * {scale!r}"} if "every" in entry else {})
+    sections["forcings"] = {
+        name: table | {"times": [scale * time + shift for time in table["times"]]}
+        for name, table in sections["forcings"].items()
+    }
+    sections |= {"start": scale * model.start + shift, "end": model.end and scale * model.end + shift}
+    sections |= {"period": model.period and scale * model.period, "time_unit": "", "first_year": None}
+    return Spelling(description, Model(**sections), scale, shift)
