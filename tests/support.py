@@ -52,3 +52,27 @@ def against_master_equation(simulated, exact_model, end, name, runs=20_000, **op
     exact = es.master_equation(exact_model, [0, end], distributions=True)
     values = es.simulate(simulated, [0, end], runs, seed=1, **options)[name][:, -1]
     return chi_square(values, exact[f"{name}_count"].values, exact[f"{name}_probability"].values[-1])
+
+
+def sir_with(infection="R0 * gamma * S * I / N", *more, counts=("N - 1", 1, 0), values=(), **sections):
+    """An SIR in years with one case. Its events are e0, the infection, e1, the recovery, and then ``more``."""
+    return model(
+        dict(zip("SIR", counts, strict=True)),
+        (infection, {"S": -1, "I": 1}, True),
+        ("gamma * I", {"I": -1, "R": 1}),
+        *more,
+        parameters={"N": 100_000, "R0": 4, "gamma": 52, **dict(values)},
+        **{"infected": ["I"], **sections},
+    )
+
+
+def turnover(births, rate=0.02, into="S"):
+    """The events of births, and of deaths at one rate."""
+    return [(births, {into: 1}), *((f"{rate} * {name}", {name: -1}) for name in "SIR")]
+
+
+def share_taking_off(subject, start, end, size, runs=3000):
+    stop = f"{' + '.join(subject.infected)} >= {size}"
+    return es.simulate(subject, [start, end], runs, seed=1, stop_at_extinction=True, stop_when=stop)[
+        "stop_time"
+    ].notnull()

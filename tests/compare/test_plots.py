@@ -29,3 +29,14 @@ def test_a_model_with_a_calendar_is_drawn_against_dates(unit, times, label, at):
     ax = es.plot_ensemble(runs, ax=Figure().subplots())
     ticks = {text.get_text(): text.get_position()[0] for text in ax.get_xticklabels()}
     assert ticks[label] == pytest.approx(at, abs=1e-9) and not any("." in text for text in ticks)
+
+
+@pytest.mark.parametrize("name", ["seir", "host-vector", "bombay-plague"])
+def test_plots_show_the_infectious_hosts(name):
+    subject = es.load(name)
+    subject = subject.replace(infected=subject.infected[::-1] if name != "seir" else subject.infected)
+    times, label = [subject.start, subject.start + 0.1], f"{subject.labels['I']} (count)"
+    assert es.compare(subject, times, 5, seed=1).figures()["overview"].axes[0].get_ylabel() == label
+    for keep in (None, ["I"]):
+        runs = es.simulate(subject, times, 3, seed=1, keep=keep)
+        assert es.plot_ensemble(runs, surviving=True, ax=Figure().subplots()).get_ylabel() == label

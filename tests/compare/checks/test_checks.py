@@ -41,7 +41,7 @@ def test_the_plague_mean_differs_because_of_extinction():
     assert report["establishment"].theory == pytest.approx(1 - 0.517305, abs=1e-6) and report[
         "trough"
     ].theory == pytest.approx(3.035, abs=1e-3)
-    assert report["fade-out"].interval[0] < 0.41 < report["fade-out"].interval[1]
+    assert report["fade-out"].interval[0] < 0.431 < report["fade-out"].interval[1]
     assert report.type_reproduction_numbers == pytest.approx({"I": 1.75731, "F": 1.75731}, abs=1e-5)
 
 

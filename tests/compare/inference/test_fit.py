@@ -30,8 +30,10 @@ def test_known_parameters_are_recovered(likelihood):
 @pytest.mark.long
 @pytest.mark.parametrize("likelihood", ["least-squares", "poisson", "negative-binomial"])
 def test_intervals_cover_the_truth(likelihood):
-    """With a true coverage of 94%, fewer than 84 of 100 has a chance of 1e-4."""
-    fits = (
+    """Of 400, a coverage from 93% to 95% gives 356 to 393 but for a chance of 2e-3. Intervals a quarter narrower
+    fail.
+    """
+    fits = [
         es.fit(
             SIR,
             {"t": TIMES[1:], "infection": noisy(likelihood, seed)},
@@ -39,9 +41,12 @@ def test_intervals_cover_the_truth(likelihood):
             likelihood=likelihood,
             starts=1,
         )
-        for seed in range(100)
-    )
-    assert sum(low <= 2 <= high for low, high in (fit.intervals["R0"] for fit in fits)) >= 84
+        for seed in range(400)
+    ]
+    misses = np.array([abs(fit.values["R0"] - 2) / (np.diff(fit.intervals["R0"])[0] / 2) for fit in fits])
+    noted = sum(any("not independent" in note for note in fit.notes) for fit in fits)
+    print(likelihood, "covered", (misses <= 1).sum(), "of 400, and noted", noted)
+    assert (misses <= 0.75).sum() < 356 <= (misses <= 1).sum() <= 393 and noted < 40
 
 
 def test_parameters_that_act_only_together_are_not_identifiable():
@@ -62,3 +67,27 @@ def test_a_fit_on_the_periodic_orbit():
     data = es.periodic_orbit(truth, np.linspace(3, 4.5, 19))[["I"]]
     result = es.fit(truth.with_values(R0=3, eps=0.2, N=4000), data, ["R0", "eps", "N"], on="orbit", starts=1)
     assert list(result.values.values()) == pytest.approx([2, 0.4, 5000], rel=1e-3)
+
+
+def test_the_covariance_is_that_of_the_intervals():
+    result = es.fit(SIR, {"t": TIMES[1:], "infection": noisy("poisson", 1)}, ["R0", "gamma"], starts=1)
+    halves = [(high - low) / 2 for low, high in result.intervals.values()]
+    assert 1.96 * np.sqrt(np.diag(result.covariance)) == pytest.approx(halves, rel=1e-3)
+    assert result.covariance[0, 1] < -0.9 * np.sqrt(np.diag(result.covariance).prod()) and not result.notes
+
+
+@pytest.mark.parametrize("likelihood", ["poisson", "negative-binomial"])
+def test_a_fit_says_when_chance_has_moved_the_epidemic(likelihood):
+    truth = SIR.with_values(N=20_000, i0=5, eps=0)
+    runs = es.simulate(truth, np.arange(21) / 52, 12, seed=3, count=["infection"])["infection"].isel(
+        time=slice(1, None)
+    )
+    fits = [
+        es.fit(truth, run.drop_vars("run"), ["R0"], likelihood=likelihood, starts=1) for run in runs if run.sum() > 1000
+    ]
+    silent = [
+        not (low <= 2 <= high or "process noise" in " ".join(fit.notes))
+        for fit in fits
+        for low, high in fit.intervals.values()
+    ]
+    assert len(silent) > 8 and sum(silent) <= 1

@@ -73,9 +73,14 @@ def test_the_interval_of_splitting_covers_the_truth():
 def test_the_branching_approximation_in_the_plague_troughs():
     orbit = on_orbit(PLAGUE, 4)
     assert {name: orbit.initial[name] for name in ORBIT} == ORBIT
-    # The published 1.98e-4 names no horizon, and the risk is still building up in January.
-    assert branching_risk(orbit, 4, 13) < 1.98e-4 < branching_risk(orbit, 4, 16) < 1.15 * branching_risk(orbit, 4, 13)
+    assert branching_risk(orbit, 4, 15) == pytest.approx(1.98e-4, abs=5e-7)
     later = es.solve(PLAGUE, [7, 16]).isel(time=1)
     assert branching_risk(PLAGUE.with_values({name: float(later[name]) for name in later}), 16, 28) == pytest.approx(
         0.463, abs=5e-4
     )
+
+
+def test_splitting_with_too_few_runs_for_its_risk_gives_bounds():
+    with pytest.warns(es.ModelWarning, match="only bounds"):
+        risk = es.extinction_risk(SIS.with_values(N=250), 5, method="splitting", runs=150, repeats=4, seed=1)
+    assert risk.interval[0] < 9.6769e-9 < risk.interval[1] < 0.01

@@ -1,7 +1,10 @@
+import re
+import warnings
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import SIR, Z
+from support import SIR, Z, model, sir_with, turnover
 
 import episeason as es
 
@@ -29,3 +32,80 @@ def test_each_study_answers_and_draws():
     for study in (dates, scan, size, troughs, limit):
         ax = Figure().subplots()
         assert study.plot(ax) is ax and ax.get_legend() and ax.get_xlabel()
+
+
+def test_an_introduction_meets_the_vectors_of_its_date():
+    """Vectors number 20,000 (1 - 0.8 cos 2 pi t). SciPy on the backward equations gives 0.68 from t = 0.5."""
+    malaria = model(
+        {"S": 20_000, "I": 1, "V": 4000, "J": 0},
+        ("2e4 * (12 - 9.6 * cos(2 * pi * t) + 1.6 * pi * sin(2 * pi * t))", {"V": 1}),
+        *((f"{rate} * {name}", {name: -1}) for name, rate in (("V", 12), ("J", 12), ("I", 52))),
+        ("V * I / 250", {"V": -1, "J": 1}, True),
+        ("0.003 * S * J", {"S": -1, "I": 1}, True),
+        period=1,
+        infected=["I", "J"],
+    )
+    data = es.outbreak_by_date(malaria, [0.5], size=60, runs=500, seed=1).data
+    assert data["branching"].item() == pytest.approx(0.68, abs=0.005)
+    assert data["simulated"].item() == pytest.approx(0.68, abs=Z * np.sqrt(0.22 / 500))
+
+
+@pytest.mark.parametrize(
+    ("subject", "expected"),
+    [
+        (sir_with("260 * S * I / N", *turnover("0.02 * N"), counts=("0.3 * N", 1, "0.7 * N")), [0.342, 0.370]),
+        (
+            sir_with(
+                "f * S * I / N",
+                period=1,
+                forcings={"f": {"times": [0, 1, 2], "values": [104, 208, 0], "interpolation": "step", "repeat": False}},
+            ),
+            [0.5, 0.75],
+        ),
+        (sir_with(interventions={"x": {"at": 1, "set": {"R0": "R0 / 2"}}}), [0.75, 0.5]),
+        (sir_with(interventions={"x": {"at": 1.25, "move": {"from": "S", "fraction": 0.5}}}), [0.75, 0.5]),
+    ],
+)
+def test_runs_and_theory_are_carried_to_each_date_together(subject, expected):
+    data = es.outbreak_by_date(subject, [0.25, 1.25], runs=2000, seed=1).data
+    assert data["branching"].values == pytest.approx(expected, abs=2e-3)
+    assert data["simulated"].values == pytest.approx(expected, abs=Z * np.sqrt(0.25 / 2000))
+
+
+def test_the_default_outbreak_is_beyond_a_stuttering_chain_and_within_an_epidemic():
+    town = sir_with(counts=(990, 10, 0), values={"N": 1000}, period=1)
+    below, above = (
+        es.outbreak_by_date(town.with_values(R0=R0), [0], runs=1000, seed=1).data["simulated"].item() for R0 in (0.9, 3)
+    )
+    assert below < 0.005 and above > 0.995
+    assert "peaks at" in es.outbreak_by_date(town, [0], size=900, runs=100, seed=1).finding
+
+
+def test_a_critical_size_stays_within_what_was_measured_or_says_so():
+    flat = sir_with("60 * S * I / N", counts=("N - 3", 3, 0), values={"N": 3000})
+    outcomes = []
+    for seed in range(0, 600, 100):
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                study = es.critical_size(flat, "N", 0.62, 0.2, method="exact", runs=200, seed=seed)
+            except es.ModelError as refusal:
+                outcomes.append(bool(re.search("runs|size", str(refusal))))
+                continue
+        sizes, (low, high) = study.data["value"].values, study.interval
+        inside = sizes.min() <= low and high <= sizes.max()
+        outcomes.append(
+            0 <= low <= study.value <= high
+            and sizes.min() <= study.value <= sizes.max()
+            and inside != ("runs past" in study.finding)
+        )
+    assert all(outcomes)
+
+
+@pytest.mark.long
+def test_the_interval_of_the_critical_size_covers_the_truth():
+    """With a coverage of 95%, fewer than 87 of 100 has a chance of 5e-4."""
+    intervals = [
+        es.critical_size(SIS, "N", 0.130881, 5, method="exact", runs=1000, seed=100 * k).interval for k in range(100)
+    ]
+    print("covered", covered := sum(low <= 50 <= high for low, high in intervals))
+    assert covered >= 87

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PLAGUE, SIR, assert_mean, model
+from support import PLAGUE, SIR, assert_mean, model, sir_with
 
 import episeason as es
 
@@ -27,6 +27,7 @@ def test_the_sir_keeps_its_immune_fraction():
     assert es.r0(SIR.replace(disease_free={"S": "N / 4"})) == pytest.approx(0.5)
 
 
+@pytest.mark.filterwarnings("ignore:R0 is taken where the uninfected settle")
 def test_the_uninfected_settle_first():
     assert es.r0(PLAGUE.with_values(S=10, R=5000)) == pytest.approx(es.r0(PLAGUE))
     breeding = model(
@@ -65,6 +66,7 @@ def test_pulses_enter_the_floquet_quantities():
         assert_mean(runs["extinction_time"].notnull(), es.extinction_probability(culled, start))
 
 
+@pytest.mark.filterwarnings("ignore:R0 is taken where the uninfected settle")
 def test_pulse_vaccination_has_its_closed_form():
     jab = {"jab": {"every": 2, "move": {"from": "S", "to": "R", "fraction": 0.6}}}
     waning = model(
@@ -84,14 +86,31 @@ def test_pulse_vaccination_has_its_closed_form():
     [
         (SIR.replace(period=None), "period"),
         (SIR.replace(period=0.7), "do not repeat every 0.7"),
-        (SIR.replace(define={"beta": "100 + 50 * (2.5 < t < 2.5001)"}), "do not repeat"),
         (SIR.replace(infected=[]), "infected"),
+        (sir_with("100 * S * I^0.97 / N"), "events.e0.*not proportional to I"),
+        (sir_with("100 * S * I^1.05 / N"), "events.e0.*not proportional to I"),
+        (sir_with("100 * S * (I > 0) / N"), "events.e0.*jumps"),
         (
-            SIR.replace(interventions={"x": {"at": 1, "move": {"from": "S", "fraction": 0.5}}}),
-            "interventions.x: does not repeat",
+            model(
+                {"A": 1, "B": 0},
+                ("min(A, B)", {"A": 1}, True),
+                ("A", {"A": -1, "B": 1}),
+                ("B", {"B": -1}),
+                infected=["A", "B"],
+            ),
+            "events.e0",
         ),
-        (SIR.replace(interventions={"x": {"every": 1, "set": {"S": 5}}}), "interventions.x: sets"),
-        (SIR.replace(interventions={"x": {"when": "I > 999", "set": {"S": 5}}}), "interventions.x: waits"),
+        (
+            model(
+                {"S": 99, "I": 1, "J": 0},
+                ("S * I", {"S": -1, "I": 1}),
+                ("I", {"J": 1}, True),
+                ("200 * I", {"I": -1}),
+                ("J", {"J": -1}),
+                infected=["I", "J"],
+            ),
+            "events.e0.*transmission = true",
+        ),
         (SIR.with_values(gamma=0), "do not die out"),
     ],
 )
@@ -110,3 +129,39 @@ def test_the_reproductive_value_of_the_sir():
     times = np.array([0, 0.3, 0.5, 1.9])
     expected = np.exp(-104 * 0.5 * (1 - np.cos(2 * np.pi * times)) / (2 * np.pi))
     assert es.reproductive_value(SIR, times)["I"].values == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("speed", [1e5, 1e8])
+def test_a_very_fast_stage_gives_the_answers_of_the_model_without_it(speed):
+    water = model(
+        {"S": 1e6, "I": 1, "W": 0},
+        ("0.6 * (1 + 0.5 * sin(2 * pi * t)) * S * W / 1000001", {"S": -1, "I": 1}, True),
+        (f"30 * {speed} * I", {"W": 1}),
+        (f"{speed} * W", {"W": -1}),
+        ("12 * I", {"I": -1}),
+        period=1,
+        infected=["I", "W"],
+    )
+    assert [es.r0(water), es.growth_rate(water), es.extinction_probability(water)] == pytest.approx(
+        [1.5, 6, 0.552278], rel=1e-3
+    )
+
+
+def test_an_unmarked_step_of_a_chain_is_pointed_out():
+    events = {**HOST_VECTOR.events, "host_infected": {**HOST_VECTOR.events["host_infected"], "transmission": False}}
+    with pytest.warns(es.ModelWarning, match="host_infected"):
+        assert es.r0(HOST_VECTOR.replace(events=events)) == pytest.approx(2.504061)
+
+
+@pytest.mark.parametrize("eps", [0, 0.8])
+@pytest.mark.parametrize("back", [0, 0.05], ids=["a one-way chain", "both ways"])
+def test_many_groups_have_the_numbers_of_their_leading_mode(eps, back):
+    """In an SEIR whose groups differ only in their mixing, each eigenvector of that is an SEIR of its own."""
+    mixing = np.diag(0.7 + 0.2 * np.cos(np.arange(20))) + 0.1 * np.eye(20, k=1) + back * np.eye(20, k=-1)
+    base = (
+        SEIR.with_values(eps=eps)
+        if eps
+        else SEIR.replace(define={"beta": "beta0", "alpha": "alpha0", "gamma": "gamma0"})
+    )
+    many, one = es.stratify(base, 20, mixing), base.with_values(beta0=104 * np.linalg.eigvals(mixing).real.max())
+    assert [es.r0(many), es.growth_rate(many)] == pytest.approx([es.r0(one), es.growth_rate(one)], rel=1e-6)

@@ -2,7 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from support import PLAGUE, births, model
+from scipy.integrate import cumulative_trapezoid
+from support import PLAGUE, births, model, sir_with
 
 import episeason as es
 
@@ -49,3 +50,54 @@ def test_a_guarded_removal_slides_along_zero():
 def test_nonsense_is_an_error(broken, message):
     with pytest.raises(es.SimulationError, match=message):
         es.solve(broken, [0, 3])
+
+
+@pytest.mark.parametrize(
+    "test", ["I / N > 0.01", "I > 0.01 * N", "1e5 * I / (S + I + R) >= 1000", "not I / N <= 0.01", "I - N / 100 > 0"]
+)
+@pytest.mark.parametrize("N", [1, 6e7])
+def test_a_threshold_holds_the_solution_on_any_scale(test, N):
+    held = sir_with(f"104 * (1 - 0.8 * ({test})) * S * I / N", counts=("N", "1e-6 * N", 0), values={"N": N})
+    path = es.solve(held, np.linspace(0, 0.6, 61), count=["e0"])
+    assert path["I"].max() / N == pytest.approx(0.01, rel=1e-4)
+    assert path["e0"].sum() == pytest.approx(N - float(path["S"][-1]), rel=1e-6)
+
+
+def test_a_narrow_band_of_counts_is_not_stepped_over():
+    band = model({"X": 0, "Y": 0}, (1, {"X": 1}), ("1e3 * (500 < X < 500.01)", {"Y": 1}))
+    assert es.solve(band, [0, 1000])["Y"][-1] == pytest.approx(10, rel=1e-5)
+
+
+def test_a_daily_table_is_integrated_exactly():
+    days, values = np.arange(731) / 365, np.random.default_rng(1).uniform(0, 20, 731)
+    decay = model(
+        {"I": 1},
+        ("f * I", {"I": -1}),
+        infected=["I"],
+        forcings={"f": {"times": days, "values": values, "repeat": False}},
+    )
+    times = np.union1d(days, [0.1234, 1.777])
+    areas = cumulative_trapezoid(np.interp(times, days, values), times, initial=0)
+    assert es.solve(decay, times)["I"].values == pytest.approx(np.exp(-areas), rel=1e-8)
+
+
+def test_a_large_stiff_model_is_solved():
+    stiff = model({"A": 1, "B": 0}, ("1e7 * A", {"A": -1, "B": 1}), ("1e7 * B", {"A": 1, "B": -1}), ("B", {"B": -1}))
+    many = es.stratify(stiff, 40, migration=np.roll(np.eye(40), 1, axis=1))
+    assert es.solve(many, [0, 4])["B_7"][-1] == pytest.approx(0.5 * math.exp(-2), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "chance", ["1 - exp(-I / N)", "1 - (1 - I / (2 * N))^2", "1 - exp(-1 / N)^I", "log(1 + I / N)"]
+)
+def test_a_chance_of_infection_keeps_its_digits_when_it_is_tiny(chance):
+    fading = sir_with(f"26 * S * ({chance})", values={"N": 1e6})
+    assert es.solve(fading, [0, 2])["I"][-1] == pytest.approx(math.exp(-52), rel=1e-3, abs=0)
+
+
+def test_a_rate_that_is_all_rounding_is_solved_roughly_with_a_warning():
+    noisy = model(
+        {"I": 10, "R": 0}, ("I", {"I": -1}), ("(1e9 + I) - 1e9", {"R": 1}), ("R", {"R": -1}), infected=["I", "R"]
+    )
+    with pytest.warns(es.ModelWarning, match="too noisy"):
+        assert es.solve(noisy, [0, 10])["R"][-1] == pytest.approx(100 * math.exp(-10), rel=1e-3)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import LEVEL, METHODS, SIR, assert_mean, births, chi_square, model
+from support import LEVEL, METHODS, SIR, Z, assert_mean, births, chi_square, model
 
 import episeason as es
 
@@ -91,3 +91,93 @@ def test_a_condition_can_wait_for_a_time_that_an_intervention_sets(engine):
     ticking = model({"X": 0}, parameters={"last": 0}, interventions={"tick": rule})
     assert values(engine, ticking, [0, 0.29, 0.31, 1], "X").tolist() == [0, 0, 1, 3]
     assert values(engine, ticking, [0, 1], "last")[-1] == pytest.approx(0.9)
+
+
+def final(engine, subject, end=2):
+    return [values(engine, subject, [0, end], name)[-1] for name in subject.compartments]
+
+
+def move(source, target, fraction):
+    return {"from": source, "to": target, "fraction": fraction}
+
+
+@ENGINES
+@pytest.mark.parametrize(
+    "timings",
+    [
+        ({"at": 1}, {"at": 1}),
+        ({"when": "t >= 1"},) * 2,
+        ({"every": 1 / 3, "at": 1 / 3 + 2 / 3, "until": 1}, {"when": "t >= 1"}),
+    ],
+)
+def test_interventions_of_one_instant_all_see_the_state_before(engine, timings):
+    def after(*actions):
+        rules = {f"rule{k}": timing | action for k, (timing, action) in enumerate(zip(timings, actions, strict=True))}
+        return final(engine, model({"A": 10, "B": 20, "C": 0}, interventions=rules))
+
+    assert after({"set": {"A": "B"}}, {"set": {"B": "A"}}) == [20, 10, 0]
+    assert after({"move": move("A", "B", 1)}, {"move": move("B", "C", 1)}) == [0, 10, 20]
+    assert after({"set": {"A": "A + 1"}}, {"set": {"A": "A + 2"}}) == [13, 20, 0]
+    assert after({"set": {"A": "A + 1"}}, {"move": move("A", "C", 1)}) == [1, 20, 10]
+    with pytest.raises(es.SimulationError, match="more than all of A"):
+        after({"move": move("A", "B", 0.6)}, {"move": move("A", "C", 0.6)})
+
+
+@ENGINES
+def test_a_list_of_moves_moves_nobody_twice(engine):
+    ageing = {"ageing": {"at": 1, "move": [move("A", "B", 1), move("B", "C", 1)]}}
+    assert final(engine, model({"A": 300, "B": 20, "C": 1}, interventions=ageing)) == [0, 300, 21]
+
+
+def test_moves_from_one_compartment_are_multinomial():
+    shared = model(
+        {"A": 100, "B": 0, "C": 0}, interventions={"x": {"at": 1, "move": [move("A", "B", 0.3), move("A", "C", 0.5)]}}
+    )
+    runs, noise = es.simulate(shared, [0, 1], 20_000, seed=1).isel(time=1), es.linear_noise(shared, [0, 1]).isel(time=1)
+    assert chi_square(runs["C"], np.arange(101), stats.binom.pmf(np.arange(101), 100, 0.5)) > LEVEL
+    assert noise["covariance"].values[1:, 1:] == pytest.approx(np.array([[21, -15], [-15, 25]]))
+    assert_mean((runs["B"] - 30) * (runs["C"] - 50), -15)
+
+
+@ENGINES
+@pytest.mark.parametrize("times", [np.arange(37) / 12, np.linspace(0, 3, 37), np.cumsum([0] + [1 / 12] * 36)])
+@pytest.mark.parametrize("timing", [{"every": "1 / 12"}, {"when": "t - last >= 1 / 12"}])
+def test_a_date_that_is_an_output_but_for_rounding_shows_there(engine, times, timing):
+    monthly = model(
+        {"X": 0}, parameters={"last": 0}, interventions={"x": timing | {"set": {"X": "X + 1", "last": "t"}}}
+    )
+    assert values(engine, monthly, times, "X").tolist() == list(range(37))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rounding_what_is_set_makes_nobody(method):
+    halves = {"S": "S / 2", "U": "U / 2", "V": "V + S / 2", "W": "W + U / 2"}
+    S, U, V, W = final(
+        method, model({"S": 1001, "U": 7, "V": 0, "W": 0}, interventions={"x": {"at": 1, "set": halves}})
+    )
+    assert (S + V, U + W, S - V) == (1001, 7, 1)
+
+
+@ENGINES
+@pytest.mark.parametrize(
+    "window", ["8 * (t > T) * (t < T + 0.05)", "0.4 * exp(-((t - T) / 1e-3)^2) / (1e-3 * sqrt(pi))"]
+)
+def test_a_window_whose_date_is_set_later_is_met(engine, window):
+    campaign = model(
+        {"S": 200_000},
+        (f"{window} * S", {"S": -1}),
+        parameters={"T": 1e3},
+        interventions={"x": {"at": 0.3, "set": {"T": 1}}},
+    )
+    assert final(engine, campaign)[0] == pytest.approx(2e5 * np.exp(-0.4), abs=0.01 if engine == "ode" else Z * 210)
+
+
+@ENGINES
+def test_a_date_follows_the_parameter_that_it_is_written_in(engine):
+    rules = {"decide": {"at": 0.3, "set": {"T": 1}}, "act": {"at": "T", "set": {"X": 1}}}
+    assert final(engine, model({"X": 0}, parameters={"T": 50}, interventions=rules)) == [1]
+    with pytest.raises(es.ModelError, match="act.every.*when"):
+        final(
+            engine,
+            model({"X": 0}, parameters={"T": 50}, interventions=rules | {"act": {"every": "T", "set": {"X": 1}}}),
+        )

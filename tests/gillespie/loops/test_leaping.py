@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -78,9 +76,9 @@ def test_the_fate_of_one_plague_rat(method, runs):
     result = es.simulate(PLAGUE, [7, 28], runs, seed=1, method=method, stop_at_extinction=True)
     started, extinct = result["I_max"].values > 10_000, result["extinction_time"].notnull().values
     print(method, runs, np.mean(~started), extinct[started].mean(), extinct.mean())
-    assert_mean(~started, 0.520, share_error(0.510, 0.530))
-    assert_mean(extinct[started], 0.410, share_error(0.396, 0.424))
-    assert_mean(extinct, 0.717, share_error(0.708, 0.725))
+    assert_mean(~started, 0.514, share_error(0.510, 0.519))
+    assert_mean(extinct[started], 0.431, share_error(0.425, 0.437))
+    assert_mean(extinct, 0.724, share_error(0.720, 0.727))
 
 
 @pytest.mark.parametrize("method", ["exact", "tau"])
@@ -91,6 +89,14 @@ def test_a_tenth_of_the_rats_often_lose_the_plague(method):
         0.424,
         share_error(0.417, 0.431),
     )
+
+
+def percentiles_fit(fewest):
+    """Against those of the reference's 40,000 runs, at a level of 1% in all."""
+    levels, counts = np.array([0.05, 0.5, 0.95]), np.array([13, 34, 64])
+    margin = stats.norm.isf(0.01 / 6) * np.sqrt(levels * (1 - levels) * (1 / len(fewest) + 1 / 40_000))
+    under, at_most = (compare(fewest[:, None], counts).mean(axis=0) for compare in (np.less, np.less_equal))
+    return ((under - margin <= levels) & (levels <= at_most + margin)).all()
 
 
 @pytest.mark.parametrize(
@@ -104,7 +110,16 @@ def test_a_tenth_of_the_rats_often_lose_the_plague(method):
 def test_the_trough_on_the_plague_orbit(method, runs):
     result = es.simulate(PLAGUE.with_values(ORBIT), [4, 13], runs, seed=1, method=method, keep=[])
     print(method, runs, int(result["extinction_time"].count()), result["I_min"].quantile([0.05, 0.5, 0.95]).values)
-    for level, count in ((0.05, 13), (0.5, 34), (0.95, 64)):
-        margin = 3.9 * math.sqrt(level * (1 - level) * (1 / runs + 1 / 40_000))
-        assert (result["I_min"] < count).mean() - margin <= level <= (result["I_min"] <= count).mean() + margin
+    assert percentiles_fit(result["I_min"].values)
+    assert not percentiles_fit(np.rint(1.15 * result["I_min"].values))
     assert stats.fisher_exact([[7, 40_000 - 7], [n := int(result["extinction_time"].count()), runs - n]]).pvalue > LEVEL
+
+
+@pytest.mark.long
+def test_the_first_trough_is_told_from_its_branching_approximation():
+    """The runs are enough to reject its 0.463, so the test has power at three points."""
+    result = es.simulate(PLAGUE, [7, 28], 24_000, seed=2, method="tau", stop_at_extinction=True, keep=[])
+    extinct = result["extinction_time"].notnull().values[result["I_max"].values > 10_000]
+    assert_mean(extinct, 0.431, share_error(0.425, 0.437))
+    with pytest.raises(AssertionError):
+        assert_mean(extinct, 0.463, share_error(0.425, 0.437))

@@ -129,3 +129,10 @@ def test_ctrl_c_stops_one_long_run(method):
     assert time.monotonic() - sent[0] < 1
     timer.join()
     assert threading.active_count() <= threads and es.simulate(endless, [0, 1], method=method)["X"][0, 0] == 3
+
+
+def test_only_runs_that_meet_the_condition_have_a_stop_time(method):
+    runs = es.simulate(
+        SIR.with_values(i0=1), [0, 1], 100, seed=1, method=method, stop_when="I >= 50", stop_at_extinction=True
+    )
+    assert runs["stop_time"].notnull().equals(runs["extinction_time"].isnull()) and 0 < runs["stop_time"].count() < 100
