@@ -6,6 +6,7 @@ import sys
 
 import ensembles
 import exact
+import theory
 
 BENCHMARKS = [
     *(
@@ -19,6 +20,7 @@ BENCHMARKS = [
         exact.growth,
     ),
     *(ensembles.leaping, ensembles.plague_leaping, ensembles.summaries, ensembles.start_up, ensembles.r0),
+    *(theory.groups, theory.comparison, theory.daily_weather),
 ]
 
 
