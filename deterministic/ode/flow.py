@@ -127,7 +127,7 @@ class Flow:
                     dated.append(int(due.values[entry]))
                 entry += 1
             self._settle(dated)
-        if self._blunted:
+        if self._blunted and (np.abs(self.state[self._followed]) < 1e-6 * self._scale).any():
             warn(
                 f"a rate is too noisy to follow small counts, so those under {1e-9 * self._scale:.0e} are rough; "
                 "does it subtract nearly equal numbers?"

@@ -114,10 +114,20 @@ def check_theory(model: Model, runs: int = 4000, seed: int = 1, theory: Model | 
         total, pool = path[system.infected].sum(axis=0), path[drawn].min(axis=0, initial=np.inf)
         few = np.logical_and.accumulate((total < _FEW * pool) & (total < 100 * total[0]))
         until = times[max(few.sum() - 1, 0)]
-        expected = _attempt(partial(es.extinction_probability, until=until), theory or model)
-        if expected is None:
-            return False
-        flows = es.solve(model, [times[0], until], count=list(model.events))
+        while True:
+            if (expected := _attempt(partial(es.extinction_probability, until=until), model)) is None:
+                return False
+            flows = es.solve(model, [times[0], until], count=list(model.events))
+            cases = sum(flows[event_variable(model, e.name)].values[-1] for e in system.events if e.transmission)
+            # Near R0 = 1 the mean stays small while the lines that last grow, and feel what they have used up.
+            generations = max(cases / total[times <= until].mean(), 1)
+            if expected > 1 - _DEPLETION / 2 or cases / (1 - expected) * generations < 0.1 * pool.min():
+                break
+            until = (times[0] + until) / 2
+            if until < times[1]:
+                return False
+        if theory is not None:
+            expected = es.extinction_probability(theory, until=until)
         events = sum(flows[event_variable(model, name)].values[-1] for name in model.events)
         method = "exact" if runs * events < _MOST_EXACT_EVENTS else "tau"
         ended = es.simulate(model, [times[0], until], runs, seed, method=method, keep=[], stop_at_extinction=True)

@@ -95,9 +95,8 @@ def test_a_chance_of_infection_keeps_its_digits_when_it_is_tiny(chance):
     assert es.solve(fading, [0, 2])["I"][-1] == pytest.approx(math.exp(-52), rel=1e-3, abs=0)
 
 
-def test_a_rate_that_is_all_rounding_is_solved_roughly_with_a_warning():
+def test_a_rate_that_is_all_rounding_is_still_solved():
     noisy = model(
         {"I": 10, "R": 0}, ("I", {"I": -1}), ("(1e9 + I) - 1e9", {"R": 1}), ("R", {"R": -1}), infected=["I", "R"]
     )
-    with pytest.warns(es.ModelWarning, match="too noisy"):
-        assert es.solve(noisy, [0, 10])["R"][-1] == pytest.approx(100 * math.exp(-10), rel=1e-3)
+    assert es.solve(noisy, [0, 10])["R"][-1] == pytest.approx(100 * math.exp(-10), rel=1e-3)
