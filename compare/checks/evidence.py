@@ -150,7 +150,7 @@ class Evidence:
         first, height = self.total[0, 0], self.theory.peak[1]
         safe = 0.0
         with suppress(ModelError, ValueError, ZeroDivisionError):
-            safe = first * math.log(1e-3) / math.log(self.failure)
+            safe = first * math.log(1e-3) / math.log(self.failure) if self.failure < 1 else 0.0
         return math.ceil(max(1, 0.1 * height, min(0.5 * height, safe)))
 
     @cached_property

@@ -76,9 +76,8 @@ def fade_out(e: Evidence) -> Check:
     interval = share_interval(gone, runs, e.alpha)
     allowance = allow.SOLVER_ERROR if linear else allow.FADE_OUT + allow.FADE_OUT_TIMING * expected * (1 - expected)
     result = verdict(expected, interval, allowance, allow.WIDEST_CHANCE, runs)
-    sentence = (
-        f"{percent(gone / runs)} of the {runs:,} {'runs' if linear else 'runs that took off'} have died out by the end"
-    )
+    which = "runs" if linear or e.take_off <= e.total[0, 0] else "runs that took off"
+    sentence = f"{percent(gone / runs)} of the {runs:,} {which} have died out by the end"
     sentence += f", when the ODE has {number(left)} infected" + f", but {MORE_RUNS}" * (result == INCONCLUSIVE)
     if branching is not None and (by_branching or result == DIFFERS):
         sentence += (
@@ -103,7 +102,7 @@ def _with_imports(e: Evidence, fade_outs: Array, absent: Array) -> Check:
     }
     sentence = (
         f"{percent(faded / e.runs)} of runs lose the infection at least once, and imports can bring it back: a run has"
-        f" {number(count)} fade-outs on average, and nobody infected for {percent(share)} of the time."
+        f" {number(count)} fade-out{'s' * (number(count) != '1')} on average, and nobody infected for {percent(share)} of the time."
     )
     result = verdict(0.0, interval, allow.FADE_OUT, allow.WIDEST_CHANCE, e.runs)
     return Check(
