@@ -58,7 +58,34 @@ def schedule(
         parts.append(np.array([times, np.full(len(times), -1), np.full(len(times), number)]))
     entries = np.concatenate(parts, axis=1)
     times, slots, values = entries[:, np.argsort(entries[0], kind="stable")]
+    _warn_of_overwriting(system, times[slots < 0], values[slots < 0])
     return Schedule(times, slots.astype(np.int64), values)
+
+
+def _warn_of_overwriting(system: System, times: Array, numbers: Array) -> None:
+    """Two measures that each scale one value are meant to combine, and the rule keeps only the last."""
+    shared = np.unique(times[1:][np.diff(times) == 0])[:100]
+    for together in {tuple(numbers[times == time].astype(int)) for time in shared}:
+        earlier: dict[int, str] = {}
+        for entry in (system.interventions[k] for k in sorted(together)):
+            for action in entry.actions:
+                if action.source is None and action.target is not None and not action.adds:
+                    if action.target in earlier and action.target in reads([action.value], "state"):
+                        warn(
+                            f"interventions.{earlier[action.target]} and {entry.name} set the same name on one date, "
+                            "and only the last counts; use move for counts, or write them as one intervention"
+                        )
+                    earlier[action.target] = entry.name
+
+
+def warn_of_skipped(system: System, parameters: Array, first: float, start: float) -> None:
+    """Warn that a question about ``start`` leaves out the one-off interventions since the model's own start."""
+    for entry in system.interventions:
+        if entry.when is None and entry.every is None and (_due(entry, parameters, first, start) < start).any():
+            warn(
+                f"interventions.{entry.name} is dated before start = {start:g}, so it is left out, as in runs from "
+                "that date; outbreak_by_date carries earlier interventions forward"
+            )
 
 
 def snapped(times: Array, marks: Array) -> Array:

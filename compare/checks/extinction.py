@@ -102,7 +102,8 @@ def _with_imports(e: Evidence, fade_outs: Array, absent: Array) -> Check:
     }
     sentence = (
         f"{percent(faded / e.runs)} of runs lose the infection at least once, and imports can bring it back: a run has"
-        f" {number(count)} fade-out{'s' * (number(count) != '1')} on average, and nobody infected for {percent(share)} of the time."
+        f" {number(count)} fade-out{'s' * (number(count) != '1')} on average, and nobody infected for "
+        f"{percent(share)} of the time."
     )
     result = verdict(0.0, interval, allow.FADE_OUT, allow.WIDEST_CHANCE, e.runs)
     return Check(

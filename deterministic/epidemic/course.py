@@ -20,7 +20,7 @@ from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import COMPARISONS, STATE, TIME, ZERO
 from compartments.model import Model
 from compartments.results import require_infected, start_time
-from compartments.schedule import timing
+from compartments.schedule import timing, warn_of_skipped
 from deterministic.ode.cycle import require_periodic
 from deterministic.ode.flow import LIFT, Extension, Flow, function, initial_state
 from deterministic.ode.solve import Path
@@ -61,7 +61,9 @@ def final_size(
     >>> round(es.final_size(model, start=0.5), 6)
     0.680642
     """
-    return outcome(model, start_time(model, start), compartment, until)[0]
+    start = start_time(model, start)
+    warn_of_skipped(model.core.system, model.core.parameters, start_time(model, None), start)
+    return outcome(model, start, compartment, until)[0]
 
 
 def outcome(model: Model, start: float, compartment: str, until: float | None = None) -> tuple[float, float]:

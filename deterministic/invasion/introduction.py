@@ -20,7 +20,7 @@ from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.results import require_infected, start_time
-from compartments.schedule import schedule
+from compartments.schedule import schedule, warn_of_skipped
 from compartments.values import whole_counts
 from deterministic.invasion.background import first_state, uninfected_flow
 from deterministic.invasion.branching import Backward, all_die, periodic_survival, require_moves, require_no_import
@@ -46,7 +46,7 @@ def extinction_probability(
     """The chance that the model's initial infected, introduced at ``start``, cause no major outbreak.
 
     It is the limit for a large population. They meet what runs from ``start`` meet: the initial counts, followed
-    forward without infection, with interventions at their real dates.
+    forward without infection, with interventions at their real dates. Those before ``start`` are left out.
 
     Parameters
     ----------
@@ -65,6 +65,7 @@ def extinction_probability(
     start = start_time(model, start)
     if until is not None and check.number(until, "until") <= start:
         raise ModelError(f"until: is a time, and must be after the start, {start:g}; got {until:g}")
+    warn_of_skipped(model.core.system, model.core.parameters, start_time(model, None), start)
     lasting = survival(model, start, until, check.flag(settled, "settled"))
     return float(all_die(lasting, first_cases(model.core)))
 

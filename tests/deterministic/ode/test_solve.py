@@ -100,3 +100,18 @@ def test_a_rate_that_is_all_rounding_is_still_solved():
         {"I": 10, "R": 0}, ("I", {"I": -1}), ("(1e9 + I) - 1e9", {"R": 1}), ("R", {"R": -1}), infected=["I", "R"]
     )
     assert es.solve(noisy, [0, 10])["R"][-1] == pytest.approx(100 * math.exp(-10), rel=1e-3)
+
+
+def test_two_measures_that_scale_one_value_on_one_date_are_warned_of():
+    measures = {name: {"at": 1, "set": {"k": f"k * {share}"}} for name, share in (("masks", 0.5), ("closure", 0.6))}
+    decay = model({"X": 10}, ("k * X", {"X": -1}), parameters={"k": 1}, interventions=measures)
+    with pytest.warns(es.ModelWarning, match="masks and closure set the same name"):
+        es.solve(decay, [0, 2])
+
+
+def test_a_later_start_says_which_intervention_it_leaves_out():
+    events = ("b * I", {"I": 1}), ("I", {"I": -1})
+    lockdown = {"lockdown": {"at": 1, "set": {"b": 0.5}}}
+    line = model({"I": 1}, *events, parameters={"b": 2}, interventions=lockdown, infected=["I"])
+    with pytest.warns(es.ModelWarning, match="lockdown is dated before start"):
+        assert es.extinction_probability(line, start=2) == pytest.approx(0.5)
