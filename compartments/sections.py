@@ -18,7 +18,19 @@ KEYS = (
     *("format_version", *_TEXTS, "first_year", "period", "start", "end", "infected", "outputs", *_NAMED),
     *("events", "interventions", "disease_free", "labels", "observed"),
 )
-_TABLE_KEYS = ("file", "column", "time_column", "sheet", "encoding", "decimal", "date_order")
+_TABLE_KEYS = (
+    "file",
+    "column",
+    "time_column",
+    "sheet",
+    "encoding",
+    "decimal",
+    "date_order",
+    "where",
+    "missing",
+    "cumulative",
+    "weeks",
+)
 
 Sections = dict[str, Any]
 
