@@ -43,8 +43,8 @@ def read_series(
     """The series in ``data``. ``observe`` names what its one column counts, or maps columns to that."""
     import pandas as pd
 
+    from compartments.tables.reading import open_table
     from compartments.tables.series import read_counts
-    from compartments.tables.table import read_table
 
     if data is None or (isinstance(data, str) and data in model.observed):
         if not model.observed:
@@ -63,7 +63,7 @@ def read_series(
         raise ModelError(f"data: expected a path, a DataFrame or a mapping of columns, got {brief(data)}")
     entry, known = {"file": data, **options}, [*model.compartments, *model.define, *model.events]
     if observe is None:
-        headers = [str(name).strip() for name in read_table(data, entry, "data", Path()).frame]
+        headers = [str(name).strip() for name in open_table(data, entry, "data", Path()).frame]
         folded = {name.casefold(): name for name in known} | {name: name for name in known}
         matched = {h: name for h in headers if (name := folded.get(h) or folded.get(h.casefold()))}
         observe = {h: name for h, name in matched.items() if options.get("column", h) == h}
@@ -82,7 +82,9 @@ def read_series(
     for column, name in pairs:
         check.choice(name, "observe", known, "compartment, definition or event")
         is_event = name not in model.compartments and name not in model.define
-        result.append(Series(name, is_event, read_counts(entry | column, "data", model.core.sections, Path())))
+        result.append(
+            Series(name, is_event, read_counts(entry | column, "data", model.core.sections, Path(), is_event))
+        )
     return result
 
 

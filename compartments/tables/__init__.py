@@ -1,4 +1,5 @@
 """Spreadsheets and text tables as series in a model's time.
 
-It imports the checks of arguments, the calendar and `compartments.text`, and knows nothing of models.
+`reading` takes a file through the steps: `cells`, `header`, `shape`, `rows`, `time_axis`, `values` and `verify`.
+The room imports the checks of arguments, the calendar and `compartments.text`, and knows nothing of models.
 """

@@ -7,13 +7,14 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from compartments import limits
 from compartments.errors import ModelError
+from compartments.tables.spelling import COMMENT
 from compartments.text import decode, read_bytes
 
 _SEPARATORS = "\t;|, "
@@ -21,10 +22,18 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
 class Sheet(NamedTuple):
-    """The rows that hold anything, by their number in the file. A workbook has no ``separator``."""
+    """The rows that hold anything, and the comments, by their number in the file. A workbook has no ``separator``."""
 
     rows: dict[int, list[str]]
+    comments: dict[int, str]
     separator: str = ""
+    lines: Sequence[str] = ()
+    """The text as it stands, if spaces separate the cells."""
+
+
+def sheet_of(rows: dict[int, list[str]]) -> Sheet:
+    comments = {line: "\t".join(cells).strip() for line, cells in rows.items() if COMMENT.match(cells[0])}
+    return Sheet({line: cells for line, cells in rows.items() if line not in comments}, comments)
 
 
 def read_sheets(path: Path, key: str, encoding: str | None) -> dict[str, Sheet]:
@@ -41,12 +50,17 @@ def read_sheets(path: Path, key: str, encoding: str | None) -> dict[str, Sheet]:
     text = decode(content, key, encoding)
     if max(map(text.count, _SEPARATORS[:-1])) + text.count("\n") > limits.TABLE_CELLS:
         raise _too_many(key)
+    # Comments are prose, whose quotation marks and commas must not reach the splitter.
+    lines = text.split("\n")
+    comments = {number: line.strip() for number, line in enumerate(lines, 1) if COMMENT.match(line)}
+    text = "\n".join("" if number in comments else line for number, line in enumerate(lines, 1))
     try:
         separator = _separator(text)
         rows = filled(_split(text, separator), key)
     except csv.Error as error:
         raise ModelError(f"{key}: cannot be read as a table ({error})") from None
-    return {"": Sheet(rows, separator)}
+    sheet = sheet_of(rows)
+    return {"": Sheet(sheet.rows, comments | sheet.comments, separator, lines if separator == " " else ())}
 
 
 def _too_many(key: str) -> ModelError:
@@ -64,7 +78,8 @@ def _separator(text: str) -> str:
         return stated[1]
 
     def regularity(separator: str) -> int:
-        widths = Counter(len(row) for row in islice(_split(text[:100_000], separator), 200) if len(row) > 1)
+        rows = islice(filter(None, _split(text[:100_000], separator)), 200)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
         return max(widths.values(), default=0)
 
     scores = {separator: regularity(separator) for separator in _SEPARATORS}
@@ -104,7 +119,7 @@ def _workbook(content: bytes, key: str) -> dict[str, Sheet]:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs write the wrong ones
-            return {sheet.title: Sheet(filled(sheet.iter_rows(values_only=True), key)) for sheet in book.worksheets}
+            return {sheet.title: sheet_of(filled(sheet.iter_rows(values_only=True), key)) for sheet in book.worksheets}
     except ModelError:
         raise
     except Exception as error:  # a damaged archive fails in any of zipfile's, the XML parser's or openpyxl's ways

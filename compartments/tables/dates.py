@@ -24,13 +24,14 @@ MONTHS = {
     for spelling in (name, name[:3], name[:4])
     if spelling != "jui"
 }
-DATE_ORDERS = ("day-first", "month-first")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _CLOCK = r"(?:t|,?\s+)([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]+)?)?\s*([ap]m)?\s*(?:z|utc|gmt|[-+][0-9:]{2,5})?$"
-_WEEK = re.compile(r"([0-9]{4})[-\s]?w([0-9]{1,2})")
+WEEK = re.compile(r"([12][0-9]{3})[-\s]?w([0-9]{1,2})")
+_QUARTER = re.compile(r"([12][0-9]{3})[-\s]?q([1-4])")
 
 Span = tuple[datetime.datetime, str]
-"""The moment at which something starts, and whether it is a ``day``, a ``week`` or a ``month``."""
+"""The moment at which something starts, and whether it is a ``day``, ``week``, ``biweek``, ``month`` or ``quarter``."""
 
 
 def _parts(text: str) -> tuple[list[str], datetime.timedelta]:
@@ -55,76 +56,68 @@ def looks_like_date(text: str) -> bool:
     numbers = [part for part in parts if part.isascii() and part.isdigit() and len(part) <= 4]
     named = sum(part in MONTHS for part in parts)
     if named > 1 or len(numbers) + named < len(parts):
-        return bool(_WEEK.fullmatch(text.casefold()))
+        return bool(WEEK.fullmatch(text.casefold()) or _QUARTER.fullmatch(text.casefold()))
     if len(parts) == 2:
         return bool(named) or bool(re.fullmatch(r"[0-9]{4}[-/][0-9]{1,2}|[0-9]{1,2}[-/][0-9]{4}", text))
     return len(parts) == 3 and (bool(named) or len(numbers[1]) <= 2)
 
 
-def week_starts(years: list[int], weeks: list[int]) -> list[datetime.datetime]:
-    """The first days of numbered weeks: ISO weeks, unless a week 53 shows that they are counted otherwise."""
-    years = list(years)
-    for row in range(len(years) - 1):
-        # A file that gives the calendar year lists the last ISO week under the next year.
-        if weeks[row] >= 52 and weeks[row + 1] == 1 and years[row] == years[row + 1]:
-            years[row] -= 1
-
-    def first_week(year: int, weekday: int | None) -> datetime.datetime:
-        fourth = datetime.datetime(year, 1, 4)
-        return fourth - datetime.timedelta(3 if weekday is None else (fourth.weekday() - weekday) % 7)
-
-    for weekday in (0, 6, None):  # weeks from Monday, from Sunday, or from 1 January
-        starts = [first_week(y, weekday) + datetime.timedelta(weeks=w - 1) for y, w in zip(years, weeks, strict=True)]
-        if all(start < first_week(year + 1, weekday) for start, year in zip(starts, years, strict=True)):
-            break
-    return starts
+def full_year(short: int, near: int) -> int:
+    """The year with these last two digits that is nearest to another."""
+    return near + (short - near + 50) % 100 - 50
 
 
-def read_dates(cells: Mapping[int, str], order: str | None, error: Callable[[str, int], ModelError]) -> list[Span]:
-    """The dates in a column, whose cells are keyed by line."""
-    weeks = [_WEEK.fullmatch(text.casefold()) for text in cells.values()]
-    numbered = [(int(week[1]), int(week[2])) for week in weeks if week and 1 <= int(week[2]) <= 53]
-    if len(numbered) == len(cells) and all(1 < year < 9999 for year, _ in numbered):
-        return [(start, "week") for start in week_starts(*map(list, zip(*numbered, strict=True)))]
+def read_dates(
+    cells: Mapping[int, str], order: str | None, near: int | None, error: Callable[[str, int], ModelError]
+) -> list[Span]:
+    """The dates in a column, whose cells are keyed by line. A two-digit year needs a year that it is ``near``."""
     readings: list[list[Span]] = []
     failures: list[tuple[int, str]] = []
-    for candidate in [order] if order else DATE_ORDERS:
+    short = not all(re.search("[0-9]{4}", text) for text in cells.values())
+    for candidate in [order] if order else DATE_ORDERS[: 2 + short]:
         spans: list[Span] = []
         for line, text in cells.items():
             try:
-                spans.append(_date(text, candidate == "day-first"))
+                spans.append(_date(text, candidate, spans[-1][0].year if spans and near else near))
             except (ValueError, OverflowError):
                 failures.append((line, text))
                 break
         else:
             readings.append(spans)
+            if all(text[:4].isdigit() for text in cells.values()):
+                break
     if not readings:
         line, text = max(failures)
-        hint = "; write the year with four digits" if looks_like_date(text) and not re.search("[0-9]{4}", text) else ""
+        hint = ""
+        if looks_like_date(text) and not re.search("[0-9]{4}", text):
+            hint = "; write the year with four digits" + ", or give the model a first_year for the century" * (not near)
         raise error(f"expected a date, got {brief(text)}{hint}", line)
-    for (line, text), first, second in zip(cells.items(), readings[0], readings[-1], strict=True):
-        if first != second:
+    for (line, text), *spans in zip(cells.items(), *readings, strict=True):
+        if len(set(spans)) > 1:
             raise error(
-                f'{brief(text)} may have the day or the month first; set date_order = "day-first" or "month-first"',
+                f'{brief(text)} may have the day or the month first; set date_order = "day-first" or "month-first"'
+                + ' or "year-first"' * short,
                 line,
             )
     return readings[0]
 
 
-def _date(text: str, day_first: bool) -> Span:
+def _date(text: str, order: str, near: int | None) -> Span:
     if not looks_like_date(text):
         raise ValueError(text)
+    if quarter := _QUARTER.fullmatch(text.casefold()):
+        return datetime.datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1), "quarter"
     parts, clock = _parts(text)
     named = [MONTHS[part] for part in parts if part in MONTHS]
     numbers = [part for part in parts if part not in MONTHS]
-    year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
-    rest = [int(number) for number in numbers]
-    if len(year) != 4:
-        # The century, and in 05-06-07 even the place of the year, would be a guess.
+    leads = len(numbers[0]) == 4 or (order == "year-first" and not named and len(numbers[-1]) < 4)
+    written = numbers.pop(0 if leads else -1)
+    rest, year = [int(number) for number in numbers], int(written)
+    if len(written) == 2 and near and len(parts) == 3:
+        year = full_year(year, near)
+    elif len(written) != 4 or not 1 < year < 9999:
         raise ValueError(text)
-    if day_first and not named and parts[0] != year:
+    if order == "day-first" and not named and not leads:
         rest.reverse()
     month, *day = named + rest
-    if not 1 < int(year) < 9999:
-        raise ValueError(text)
-    return datetime.datetime(int(year), month, day[0] if day else 1) + clock, "day" if day else "month"
+    return datetime.datetime(year, month, day[0] if day else 1) + clock, "day" if day else "month"

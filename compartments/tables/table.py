@@ -1,48 +1,23 @@
-"""The table in a file: its header found, its notes dropped, and its columns read as numbers."""
+"""Text cells under their headers, and a column of them as numbers."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from compartments import arguments as check
-from compartments import limits
 from compartments.arguments import Array
-from compartments.errors import ModelError, brief, unknown
-from compartments.tables.cells import Sheet, filled, read_sheets
-from compartments.tables.dates import MONTHS, looks_like_date
+from compartments.errors import ModelError, brief, unknown, warn
+from compartments.tables.spelling import GAP, MARK, NUMERIC, words
 
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "missing",
-    ".",
-    "..",
-    "-",
-    "--",
-    "?",
-    "\u2013",
-    "\u2014",
-}
-_SENTINELS = (-999, -999.9, -9999)
-_TOTALS = ("total", "totals", "sum", "mean", "average", "grand total", "annual")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
 _SPACED_THOUSANDS = r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))"
-_NUMERIC = re.compile(r"[-+\u2212\u2013]?[.,]?[0-9][0-9.,\s'\u2019]*(?:[eE][-+]?[0-9]+)?")
-_TIME_WORDS = {"t", "time", "date", "day", "week", "month", "year", "start"}
 
 
 def _written_with(mark: str) -> str:
@@ -50,11 +25,6 @@ def _written_with(mark: str) -> str:
     point, group = re.escape(mark), re.escape(",."[mark == ","])
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+)"
     return rf"[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?"
-
-
-def words(header: str) -> list[str]:
-    """The words of a header, whatever their case and whatever joins them."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header).casefold())
 
 
 @dataclass
@@ -65,41 +35,87 @@ class Table:
     key: str
     options: Mapping[str, Any]
     separator: str = ""
+    choices: list[str] = field(default_factory=list)
+    """What was decided on the way, for the user to check."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    value: str | None = None
+    """The column of values, if the shape of the table leaves no choice."""
+    stride: int = 1
+    """How many rows each line of the file has become. A row's index is its line times this, plus its place."""
 
-    def error(self, message: str, line: int | None = None) -> ModelError:
-        return ModelError(f"{self.key}{'' if line is None else f', line {line}'}: {message}")
+    def error(self, message: str, row: int | None = None) -> ModelError:
+        return ModelError(f"{self.key}{'' if row is None else f', line {row // self.stride}'}: {message}")
 
-    def column(self, name: Any) -> str:
+    def note(self, choice: str, doubtful: bool = False) -> None:
+        """Record a choice. A ``doubtful`` one is also a warning."""
+        if choice not in self.choices:
+            self.choices.append(choice)
+            if doubtful:
+                warn(f"{self.key}: {choice}")
+
+    @property
+    def listing(self) -> str:
+        return f"the columns are {listed(self.frame.columns)}"
+
+    def find(self, name: Any) -> str | None:
         """The header that ``name`` means, ignoring case, padding and punctuation if need be."""
-        headers = list(self.frame.columns)
-        same = [header for header in headers if "".join(words(header)) == "".join(words(str(name)))]
+        headers, wanted = list(self.frame.columns), "".join(words(str(name)))
         if name in headers and f"{name} (2)" not in headers:
             return str(name)
-        if len(same) != 1 or f"{same[0]} (2)" in headers:
-            raise self.error(f"several columns are called {brief(name)}" if same else unknown("column", name, headers))
-        return same[0]
+        if wanted in self.aliases:
+            self.note(f"{brief(name)} is taken to mean {self.aliases[wanted]!r}")
+            return self.aliases[wanted]
+        same = [header for header in headers if "".join(words(header)) == wanted]
+        if len(same) > 1 or (same and f"{same[0]} (2)" in headers):
+            raise self.error(f'several columns are called {brief(name)}; add " (1)" or " (2)" to say which')
+        return same[0] if same else None
+
+    def column(self, name: Any) -> str:
+        if (found := self.find(name)) is None:
+            message = unknown("column", name, self.frame.columns)
+            raise self.error(message if "choose from" in message else f"{message}; {self.listing}")
+        return found
+
+    @cached_property
+    def codes(self) -> list[str | float]:
+        """What the option ``missing`` lists."""
+        given = self.options.get("missing", [])
+        codes: list[str | float] = []
+        for code in given if isinstance(given, list | tuple | set | np.ndarray) else [given]:
+            if isinstance(code, str) and not re.fullmatch(_written_with("."), code.strip()):
+                codes.append(code.strip().casefold())
+            else:
+                codes.append(float(code) if isinstance(code, str) else check.number(code, f"{self.key}: missing"))
+        return codes
 
     def present(self, name: str) -> pd.Series:
         """The cells of a column that hold something."""
         cells = self.frame[name]
-        return cells[~cells.str.casefold().isin(MISSING)]
+        gaps = [cell for cell in cells.unique() if GAP.fullmatch(cell) or cell.casefold() in self.codes]
+        return cells[~cells.isin(gaps)]
 
     def is_numeric(self, name: str) -> bool:
         """Whether a column is mostly numbers, so that a stray word in it is an error and not a label."""
         cells = self.present(name)
-        return bool(len(cells)) and cells.str.fullmatch(_NUMERIC).mean() >= 0.5
+        return bool(len(cells)) and cells.iloc[:: len(cells) // 2000 + 1].str.fullmatch(NUMERIC).mean() >= 0.5
 
     def numbers(self, name: str) -> Array:
-        """A column as numbers, with NaN for its gaps."""
-        cells = _unspaced(self.present(name))
+        """A column as numbers, with NaN for cells that hold none. Numeric codes are left as they are."""
+        written = self.present(name)
+        cells = written.str.replace(re.compile(rf"(?<=[0-9]){MARK}$"), "", regex=True)
+        if marked := int((cells != written).sum()):
+            self.note(f"{marked:,} values of {brief(name)} carry a mark such as *, and are taken as they stand")
+        cells = _unspaced(cells)
         mark = self._decimal_mark(name, cells)
         for line, cell in cells[~cells.str.fullmatch(_written_with(mark))].head(1).items():
-            raise self.error(f"expected a number under {brief(name)}, got {brief(cell)}", line)
+            raise self.error(
+                f"expected a number under {brief(name)}, got {brief(cell)}; if it marks a gap, list it in missing", line
+            )
         plain = cells.str.replace(",."[mark == ","], "").str.replace(",", ".")
         values = plain.map(float).reindex(self.frame.index).to_numpy(float)
         for line in self.frame.index[np.isinf(values)][:1]:
             raise self.error(f"the number under {brief(name)} is too large", line)
-        return np.where(np.isin(values, _SENTINELS), np.nan, values)
+        return values
 
     def _decimal_mark(self, name: str, cells: pd.Series) -> str:
         if "decimal" in self.options:
@@ -124,92 +140,11 @@ class Table:
         )
 
 
+def listed(names: Iterable[Any], most: int = 30) -> str:
+    """Names for a message."""
+    shown = [str(name)[:40] or '""' for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
 def _unspaced(cells: pd.Series) -> pd.Series:
     return cells.str.translate(_SIGNS).str.replace(re.compile(_SPACED_THOUSANDS), "", regex=True)
-
-
-def read_table(source: Any, options: Mapping[str, Any], key: str, folder: Path) -> Table:
-    """The table in a file, or in a `pandas.DataFrame`."""
-    if isinstance(source, pd.DataFrame):
-        frame = source if isinstance(source.index, pd.RangeIndex) or _is_bare(source.index) else source.reset_index()
-        rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
-        return _table(Sheet(filled([[str(name) for name in frame.columns], *rows], key)), options, key)
-    name = str(source) if isinstance(source, Path) else check.text(source, f"{key}.file")
-    path = folder / name
-    if "\\" in name and (folder / name.replace("\\", "/")).is_file():
-        path = folder / name.replace("\\", "/")
-    encoding = check.text(options["encoding"], f"{key}.encoding") if "encoding" in options else None
-    sheets = read_sheets(path, key, encoding)
-    if "sheet" in options and "" not in sheets:
-        chosen = [check.choice(str(options["sheet"]), f"{key}.sheet", sheets, "sheet")]
-    else:
-        chosen = [title for title, sheet in sheets.items() if any(map(_is_data, sheet.rows.values()))]
-    key = f"{key}: {path.name}"
-    if len(chosen) > 1:
-        raise ModelError(f"{key}: several sheets hold tables ({', '.join(chosen)}); choose one with sheet")
-    return _table(sheets[chosen[0]] if chosen else Sheet({}), options, key)
-
-
-def _is_bare(index: pd.Index) -> bool:
-    return index.name is None and index.dtype.kind == "i"
-
-
-def _is_value(cell: str) -> bool:
-    return len(cell) < 60 and bool(_NUMERIC.fullmatch(cell) or looks_like_date(cell))
-
-
-def _is_data(cells: list[str]) -> bool:
-    values = any(_is_value(cell) or cell.casefold().rstrip(".") in MONTHS for cell in cells)
-    return values and sum(map(bool, cells)) > 1 and not cells[0].startswith("#")
-
-
-def _table(sheet: Sheet, options: Mapping[str, Any], key: str) -> Table:
-    if not any(map(_is_data, sheet.rows.values())):
-        raise ModelError(f"{key}: holds no table; expected rows with a time and a value")
-    top, header = _header(sheet.rows)
-    body = {line: cells for line, cells in sheet.rows.items() if line > top and cells != header}
-    body = {line: cells for line, cells in body.items() if not cells[0].startswith("#")}
-    data = [line for line, cells in body.items() if any(map(_is_value, cells)) or _is_data(cells)]
-    while data and next(filter(None, body[data[-1]])).casefold().rstrip(":") in _TOTALS:
-        data.pop()
-    if not data:
-        raise ModelError(f"{key}: holds no rows under its header")
-    body = {line: cells for line, cells in body.items() if data[0] <= line <= data[-1]}
-    width = max(len(header), max(map(len, body.values())))
-    if width * len(body) > limits.TABLE_CELLS:
-        raise ModelError(f"{key}: more than the limit of {limits.TABLE_CELLS:,} cells")
-    for line, cells in body.items():
-        if header and sheet.separator and any(cells[len(header) :]):
-            raise ModelError(
-                f"{key}, line {line}: has more cells than the header; quote any value that holds {sheet.separator!r}"
-            )
-    names: dict[str, None] = {}
-    for position, name in enumerate([*header, *[""] * (width - len(header))], 1):
-        name = " ".join(name.lstrip("#").split()) or f"column {position}"
-        names[name if name not in names else f"{name} ({position if f'{name} (2)' in names else 2})"] = None
-    padded = [row + [""] * (width - len(row)) for row in body.values()]
-    frame = pd.DataFrame(padded, index=list(body), columns=list(names)[:width], dtype=object)
-    kept = [name for name in frame if not name.startswith("column ") or (frame[name] != "").any()]
-    return Table(frame[kept], key, options, sheet.separator)
-
-
-def _header(rows: dict[int, list[str]]) -> tuple[int, list[str]]:
-    """The line and cells of the header, which has titles or notes above it and perhaps units below."""
-    candidates: list[tuple[Any, ...]] = []
-    streak = 0
-    for line, cells in islice(rows.items(), 300):
-        streak = streak + 1 if _is_data(cells) else 0
-        if streak >= 3 and candidates and candidates[-1][0]:
-            break
-        if sum(map(bool, cells)) > 1 and not any(map(_is_value, cells)) and not streak:
-            timely = any(_TIME_WORDS.intersection(words(cell)[:3]) for cell in cells if len(cell) < 40)
-            candidates.append((timely, sum(map(bool, cells)), line, cells))
-        elif streak >= 10:
-            break
-    last = max(line for line, cells in rows.items() if _is_data(cells))
-    width = sum(map(bool, rows[last]))
-    ranked = [(count >= width, timely, count, line, cells) for timely, count, line, cells in candidates if line < last]
-    if not ranked:
-        return 0, []
-    best = max(ranked)
-    return min(entry[-2:] for entry in ranked if entry[-1] == best[-1])

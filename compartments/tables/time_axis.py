@@ -1,10 +1,12 @@
-"""Which columns of a table give the time, and where each row falls on a model's time axis."""
+"""Where each row of a table falls on a model's time axis."""
 
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,20 +15,14 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.calendar import PER_YEAR, calendar_unit, is_one_year, years_since
 from compartments.errors import brief
-from compartments.tables.dates import DATE_ORDERS, MONTHS, Span, looks_like_date, read_dates, week_starts
-from compartments.tables.table import Table, words
+from compartments.tables.dates import DATE_ORDERS, MONTHS, WEEK, Span, full_year, read_dates
+from compartments.tables.spelling import month_of, role, words
+from compartments.tables.table import Table
+from compartments.tables.time_columns import CLOSING, holds_dates, role_in, time_columns
+from compartments.tables.weeks import week_starts
 
-_ROLES = {
-    "year": ("year", "years", "yr", "isoyear", "epiyear", "année", "annee", "jahr", "año", "ano"),
-    "month": ("month", "months", "mon", "monthofyear", "monthname", "mois", "monat", "mes"),
-    "week": ("week", "weeks", "wk", "semaine", "woche", "semana"),
-    "week of year": ("weekofyear", "isoweek", "epiweek", "weeknumber", "weekno", "kw"),
-    "day": ("day", "days", "dayofmonth", "jour", "tag", "día", "dia"),
-    "day of year": ("dayofyear", "doy", "yday"),
-    "time": ("t", "time", "times"),
-}
-_OPENING = {"start", "starts", "first", "from", "begin", "beginning", "starting"}
-_CLOSING = {"end", "ends", "last", "to", "until", "stop", "ending"}
+_DAYS = {"day": 1, "week": 7}
+_MONTHS = {"month": 1, "quarter": 3}
 
 
 @dataclass(frozen=True)
@@ -42,27 +38,31 @@ class TimeAxis:
     ends: Array
     day: float = 0.0
     """The length of a day, for dates."""
-
-    @property
-    def closing(self) -> bool:
-        """Whether the one time column names the end of what a row covers, as in "week ending"."""
-        return bool(_CLOSING.intersection(words(self.columns[0])))
-
-
-def role(header: str) -> str | None:
-    """The part of a time that a header names, if any. A remark in brackets does not count."""
-    name = "".join(words(header.partition("(")[0]))
-    return next((part for part, spellings in _ROLES.items() if name in spellings), None)
+    closing: bool = False
+    """Whether a date names the last day of what its row covers, as in "week ending"."""
+    midnights: Array | None = None
+    """The start of each row's day, if no two rows share one."""
+    year_ends: Array | None = None
+    """The end of each row's year, if the rows are calendar years."""
+    counted: bool = False
+    """Whether the numbers count days, weeks or the like, so that one that is skipped is absent."""
+    first_year: int | None = None
 
 
 def time_axis(table: Table, model: Mapping[str, Any], seasonal: bool) -> TimeAxis:
     """The times of a table's rows. A ``seasonal`` table has every year stretched to the model's period."""
-    return _Reader(table, model, seasonal).read()
+    reader = _Reader(table, model, seasonal)
+    axis = reader.read()
+    table.note(f"the time is in {' and '.join(axis.columns)}")
+    if reader.first_year and not model["first_year"]:
+        table.note(f"t = 0 is 1 January {reader.first_year}, the table's first year")
+    return replace(axis, first_year=reader.first_year)
 
 
 class _Reader:
     def __init__(self, table: Table, model: Mapping[str, Any], seasonal: bool) -> None:
         self.table, self.first_year = table, model["first_year"]
+        self.seasonal, self.near = seasonal, model["first_year"] or model.get("near_year")
         self.unit = calendar_unit(model["time_unit"], model["period"])
         self.yearly = model["period"] if is_one_year(self.unit, model["period"]) else None
         self.true_days = self.unit in ("day", "week") and not (seasonal and self.yearly)
@@ -79,11 +79,11 @@ class _Reader:
         return {"day": 1.0, "week": 1 / 7}.get(self.unit or "", self.year / 365)
 
     def read(self) -> TimeAxis:
-        columns = self.columns()
+        columns = time_columns(self.table)
         for name in columns:
             for line in self.table.frame.index.difference(self.table.present(name).index)[:1]:
                 raise self.table.error(f"no time under {brief(name)}", line)
-        roles = {role(name): name for name in columns}
+        roles = {role_in(self.table, name): name for name in columns}
         if len(columns) == 1:
             return self.single(columns[0])
         if "year" in roles and len(roles) == len(columns):
@@ -92,45 +92,22 @@ class _Reader:
             return self.pair(columns)
         raise self.table.error(f"time_column: cannot make a time from {brief(columns)}")
 
-    def columns(self) -> list[str]:
-        table, headers = self.table, list(self.table.frame.columns)
-        if (given := table.options.get("time_column")) is not None:
-            return [table.column(name) for name in (given if isinstance(given, list | tuple) and given else [given])]
-        if "column" in table.options:
-            headers.remove(table.column(table.options["column"]))
-        dates = [name for name in headers if self.holds_dates(name)]
-        timely = [name for name in headers if name in dates or table.is_numeric(name)]
-        opening, closing = ([name for name in timely if side & set(words(name))] for side in (_OPENING, _CLOSING))
-        if opening and closing and opening[0] != closing[0] and (opening[0] in dates) == (closing[0] in dates):
-            return [opening[0], closing[0]]
-        roles = {role(name): name for name in reversed(headers)}
-        if dates and "time" not in roles:
-            return dates[:1]
-        if "time" in roles and (roles["time"] in timely or dates):
-            return dates[:1] or [roles["time"]]
-        for parts in (("month", "day"), ("month",), ("week of year",), ("week",), ("day of year",), ("day",)):
-            if {"year", *parts} <= roles.keys():
-                return [roles[part] for part in ("year", *parts)]
-        named = [name for name in headers if role(name)]
-        if len(named) > 1 or not headers:
-            raise table.error(f"cannot tell which column is the time, of {brief(named)}; set time_column")
-        return named or headers[:1]
-
-    def holds_dates(self, name: str) -> bool:
-        cells = self.table.present(name).head(50)
-        compact = cells.str.fullmatch("[0-9]+").all() and "date" not in words(name) and role(name) is None
-        first = name == self.table.frame.columns[0]
-        return bool(len(cells)) and cells.map(looks_like_date).mean() >= 0.5 and (first or not compact)
-
     def spans(self, *names: str) -> list[list[Span]]:
         """The dates in some columns, all read in one order."""
         order = self.table.options.get("date_order")
         if order is not None:
             check.choice(order, f"{self.table.key}: date_order", DATE_ORDERS)
         cells = [item for name in names for item in self.table.frame[name].items()]
-        spans = read_dates(
-            dict(enumerate(text for _, text in cells)), order, lambda why, k: self.table.error(why, cells[k][0])
-        )
+        weeks = [WEEK.fullmatch(text.casefold()) for _, text in cells]
+        numbered = [(int(week[1]), int(week[2])) for week in weeks if week and 1 <= int(week[2]) <= 53]
+        if len(numbered) == len(cells):
+            header = names[0].casefold() if re.search("(?i)mmwr|cdc|epi", names[0]) else "iso"
+            years, numbers = map(list, zip(*numbered, strict=True))
+            spans = [(start, "week") for start in week_starts(self.table, years, numbers, header)]
+        else:
+            texts = dict(enumerate(text for _, text in cells))
+            spans = read_dates(texts, order, self.near, lambda why, k: self.table.error(why, cells[k][0]))
+            self.table.note(f"{cells[-1][1]!r} is read as {spans[-1][0]:%d %B %Y}")
         count = len(self.table.frame)
         return [spans[first : first + count] for first in range(0, len(spans), count)]
 
@@ -144,19 +121,45 @@ class _Reader:
             raise self.table.error(f"expected {wanted} under {brief(name)}, got {brief(cells[line])}", line)
         return values.astype(int).tolist()
 
+    def years(self, name: str) -> list[int]:
+        years = self.whole(name, 0, 9998)
+        if min(years) >= 100:
+            return years
+        two_digits = (self.table.frame[name].str.len() == 2).all() or (self.near and self.near % 100 in years)
+        if not (self.near and two_digits and max(years) < 100):
+            raise self.table.error(
+                f"write the years under {brief(name)} with four digits, or with two and a first_year"
+            )
+        return list(accumulate(years, lambda before, year: full_year(year, before), initial=self.near))[1:]
+
     def assembled(self, roles: dict[str | None, str]) -> list[Span]:
         """Dates from a column of years and others beside it."""
-        years = self.whole(roles["year"], 2, 9998)
+        table, years = self.table, self.years(roles["year"])
         if week := roles.get("week") or roles.get("week of year"):
-            return [(start, "week") for start in week_starts(years, self.whole(week, 1, 53))]
+            header = f"{roles['year']} {week}".casefold()
+            return [(start, "week") for start in week_starts(table, years, self.whole(week, 1, 53), header)]
+        if "biweek" in roles:
+            pairs = zip(years, self.whole(roles["biweek"], 1, 26), strict=True)
+            return [(datetime.datetime(year, 1, 1) + (k - 1) * _biweek(year), "biweek") for year, k in pairs]
+        if "quarter" in roles:
+            table.frame = table.frame.assign(**{roles["quarter"]: table.frame[roles["quarter"]].str.lstrip("Qq")})
+            pairs = zip(years, self.whole(roles["quarter"], 1, 4), strict=True)
+            return [(datetime.datetime(year, 3 * k - 2, 1), "quarter") for year, k in pairs]
         day = roles.get("day") or roles.get("day of year")
         if not day and "month" not in roles:
-            raise self.table.error("time_column: a year needs a month, a week or a day beside it")
+            raise table.error("time_column: a year needs a month, a week or a day beside it")
         months = self.whole(roles["month"], 1, 12) if "month" in roles else [1] * len(years)
         days = self.whole(day, 1, 31 if "month" in roles else 366) if day else [1] * len(years)
-        starts = [
-            datetime.datetime(y, m, 1) + datetime.timedelta(d - 1) for y, m, d in zip(years, months, days, strict=True)
-        ]
+        starts = []
+        for k, (year, month, number) in enumerate(zip(years, months, days, strict=True)):
+            start = datetime.datetime(year, month, 1) + datetime.timedelta(number - 1)
+            if start.year != year or ("month" in roles and start.month != month):
+                raise table.error(f"there is no day {number} in that month or year", table.frame.index[k])
+            if k > 1 and months[k - 2 : k + 1] == [11, 12, 1] and years[k - 1] == year and months[0] != 1:
+                raise table.error(
+                    "January follows December within one year; give calendar years, not seasons", table.frame.index[k]
+                )
+            starts.append(start)
         return [(start, "day" if day else "month") for start in starts]
 
     def times(self, moments: list[datetime.datetime], monthly: bool = False) -> Array:
@@ -171,46 +174,114 @@ class _Reader:
         """The times at which days, weeks or months start and end."""
         # A first week may start in the last days of the year before.
         self.first_year = self.first_year or min((s + datetime.timedelta(3 * (k == "week"))).year for s, k in spans)
-        lengths = {"day": 1, "week": 7, "month": 31}
-        ends = [start + datetime.timedelta(lengths[kind]) for start, kind in spans]
-        ends = [end.replace(day=1) if kind == "month" else end for end, (_, kind) in zip(ends, spans, strict=True)]
-        monthly = all(kind == "month" for _, kind in spans)
+        ends, monthly = [_end(*span) for span in spans], all(kind in _MONTHS for _, kind in spans)
         return self.times([start for start, _ in spans], monthly), self.times(ends, monthly)
 
     def dated(self, columns: list[str], spans: list[Span]) -> TimeAxis:
         starts, ends = self.covered(spans)
         if all(kind == "day" for _, kind in spans):
-            return TimeAxis(columns, "date", starts, starts, self.day)
+            days = [datetime.datetime.combine(start, datetime.time()) for start, _ in spans]
+            month_ends = len(days) > 2 and all((day + datetime.timedelta(1)).day == 1 for day in days)
+            closing = month_ends or bool(CLOSING.intersection(words(columns[0])))
+            midnights = self.times(days) if len(set(days)) == len(days) else None
+            return TimeAxis(columns, "date", starts, starts, self.day, closing, midnights)
         return TimeAxis(columns, "period", starts, ends)
 
     def single(self, name: str) -> TimeAxis:
         table, part = self.table, role(name)
-        if self.holds_dates(name):
+        if holds_dates(table, name):
             return self.dated([name], *self.spans(name))
         if not table.is_numeric(name):
-            return self.periods(name, self.whole(name, 1, 12), self.year / 12)
+            if not table.frame[name].map(month_of).notna().any():
+                raise table.error(f"{brief(name)} holds no times; {table.listing}; set time_column")
+            return self.periods(name, self.in_order(self.whole(name, 1, 12), 12), self.year / 12)
         values = self.plain(name)
+        if table.frame[name].str.fullmatch("(?:1[89]|20)[0-9]{2}[0-5][0-9]").all() and (spans := self.packed(name)):
+            return self.dated([name], spans)
         if part == "month" and self.unit and np.isin(values, np.arange(1, 13)).all():
-            return self.periods(name, values, self.year / 12)
+            return self.periods(name, self.in_order(values, 12), self.year / 12)
         if part == "week of year":
-            return self.periods(name, self.whole(name, 1, 53), self.year / max(52, values.max()))
+            count = max(52, values.max())
+            return self.periods(name, self.in_order(self.whole(name, 1, 53), count), self.year / count)
         if part == "day of year":
-            return self.periods(name, self.whole(name, 1, 366), self.year / max(365, values.max()))
+            count = max(365, values.max())
+            return self.periods(name, self.in_order(self.whole(name, 1, 366), count), self.year / count)
+        if part == "biweek" and self.unit:
+            length = 14 * self.day if self.true_days else self.year / 26
+            return self.periods(name, self.in_order(values, 26) + (values.min() == 0), length)
+        if part == "quarter" and self.unit:
+            return self.periods(name, self.in_order(values, 4), self.year / 4)
         if "date" in words(name) and values.min() > 10_000:  # a spreadsheet's count of days
             origin = datetime.datetime(1899, 12, 30)
             return self.dated([name], [(origin + datetime.timedelta(d), "day") for d in self.whole(name, 1, 99_999)])
-        if part == "year" and self.first_year and values.min() >= 1000:
-            values = values - self.first_year
+        if self.holds_years(name, values):
+            return self.calendar_years(name, values)
+        if part == "week":
+            values = self.in_order(values, max(52, values.max()))
+        counted = part in PER_YEAR and bool((values % 1 == 0).all())
         stated = part if part in PER_YEAR else calendar_unit(name.partition("(")[2].rstrip(")"))
         if stated and self.unit and stated != self.unit:
             values = (
                 values * {"year": self.year, "month": self.year / 12, "week": 7 * self.day, "day": self.day}[stated]
             )
-        return TimeAxis([name], "number", values, values)
+        return TimeAxis([name], "number", values, values, counted=counted)
+
+    def packed(self, name: str) -> list[Span]:
+        """Weeks or months written as 201503, if the header says which."""
+        years, parts = (column.astype(int).tolist() for column in np.divmod(self.plain(name), 100))
+        header = name.casefold()
+        if "week" in header and 1 <= min(parts) <= max(parts) <= 53:
+            return [(start, "week") for start in week_starts(self.table, years, parts, header)]
+        if re.search("month|date|yyyymm", header) and 1 <= min(parts) <= max(parts) <= 12:
+            return [(datetime.datetime(year, month, 1), "month") for year, month in zip(years, parts, strict=True)]
+        return []
+
+    def in_order(self, numbers: Any, cycle: float) -> Array:
+        """Months or weeks without a year. In a season that runs over the new year, January follows December."""
+        numbers = np.array(numbers, dtype=float)
+        for way in (1, -1):
+            steps = np.diff(numbers[::way])
+            turns = not self.seasonal and (steps < 0).sum() == 1 and len(set(numbers)) == len(numbers) > 2
+            if turns and numbers.max() <= cycle and (steps % cycle <= cycle / 4).all():
+                self.table.note("the rows run over the new year, and are kept in their order")
+                return (numbers[::way] + cycle * np.append(0, np.cumsum(steps < 0)))[::way]
+        return numbers
+
+    def holds_years(self, name: str, values: Array) -> bool:
+        part, low, high = role(name), values.min(), values.max()
+        if part == "year" and self.first_year and self.first_year >= 1000 and 50 < low <= high < 100:
+            raise self.table.error(f"write the years under {brief(name)} with four digits")
+        if not 1000 <= low <= high < 9998 or part in ("month", "week", "day") or name == "t":
+            return False
+        if part == "decimal year" or {"year", "yr"} & {*words(name), part} or (self.unit and "date" in words(name)):
+            return True
+        if not self.first_year or not self.unit or not low - 100 <= self.first_year <= high + 100 or high - low > 500:
+            return False
+        if self.unit != "year" and (values % 1 == 0).all():
+            return False
+        self.table.note(
+            f"{brief(name)} is read as calendar years, counted from first_year; call it t if it is the model's time",
+            doubtful=self.unit != "year",
+        )
+        return True
+
+    def calendar_years(self, name: str, values: Array) -> TimeAxis:
+        """A model in years that has no ``first_year`` takes them as they are."""
+        if self.unit not in (None, "year"):
+            self.first_year = self.first_year or int(values.min())
+
+        def placed(years: Array) -> Array:
+            if not self.true_days:
+                return (years - (self.first_year or 0)) * (self.year if self.unit else 1)
+            first, last = (self.times([datetime.datetime(int(y) + k, 1, 1) for y in years]) for k in (0, 1))
+            return first + years % 1 * (last - first)
+
+        ends = placed(values + 1) if (values % 1 == 0).all() else None
+        return TimeAxis([name], "number", placed(values), placed(values), year_ends=ends, counted=ends is not None)
 
     def plain(self, name: str) -> Array:
         values = self.table.numbers(name)
-        for line in self.table.frame.index[np.isnan(values)][:1]:
+        for line in self.table.frame.index[np.isnan(values) | np.isin(values, (-999, -999.9, -9999))][:1]:
             raise self.table.error(f"no time under {brief(name)}", line)
         unnamed = role(name) is None and "date" not in words(name)
         if unnamed and self.unit and (values % 1 == 0).all() and 25_000 < values.min() <= values.max() < 60_000:
@@ -224,7 +295,7 @@ class _Reader:
 
     def pair(self, columns: list[str]) -> TimeAxis:
         """A last day belongs to its row, unless rows end on the day on which the next one starts."""
-        if self.holds_dates(columns[0]):
+        if holds_dates(self.table, columns[0]):
             opening, closing = self.spans(*columns)
             starts, (stated, ends) = self.covered(opening)[0], self.covered(closing)
         elif {"day", "doy"}.intersection(words(columns[0])):
@@ -237,3 +308,13 @@ class _Reader:
             ends = stated
         touching = len(starts) > 1 and np.array_equal(np.sort(starts)[1:], np.sort(stated)[:-1])
         return TimeAxis(columns, "pair", starts, stated if touching else ends)
+
+
+def _biweek(year: int) -> datetime.timedelta:
+    return (datetime.datetime(year + 1, 1, 1) - datetime.datetime(year, 1, 1)) / 26
+
+
+def _end(start: datetime.datetime, kind: str) -> datetime.datetime:
+    if kind in _MONTHS:
+        return (start + datetime.timedelta(31 * _MONTHS[kind])).replace(day=1)
+    return start + (datetime.timedelta(_DAYS[kind]) if kind in _DAYS else _biweek(start.year))

@@ -24,10 +24,9 @@ def run(
     """Make stochastic runs. With --out, a killed job resumes when it is started again."""
     model, columns = edits.load(source), None
     if parameters:
-        from compartments.tables.table import read_table
+        from compartments.tables.parameters import read_parameters
 
-        table = read_table(str(parameters), {}, "--parameters", Path())
-        columns = {name: table.numbers(name) for name in table.frame}
+        columns = read_parameters(parameters, "--parameters")
     with workers.executor() as executor:
         result = es.simulate(
             model,

@@ -67,7 +67,7 @@ def test_years_are_averaged_into_one_season(tmp_path):
 
 def test_month_names_and_weeks_are_times(tmp_path):
     assert forcing(tmp_path / "m.csv", "Month,v\nJanuary,1\nJul,2\n")["times"] == pytest.approx([0.5 / 12, 6.5 / 12])
-    weekly = forcing(tmp_path / "w.csv", "year,week,v\n2001,1,5\n2001,2,6\n2001,3,7\n")
+    weekly = forcing(tmp_path / "w.csv", "year,week,v\n2001,1,5\n2001,2,6\n2001,3,7\n", weeks="iso")
     assert np.diff(weekly["times"]) == pytest.approx(7 / 365, rel=0.01)
 
 

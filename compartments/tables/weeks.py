@@ -1,0 +1,62 @@
+"""Numbered weeks as dates. ISO weeks start on Monday, and the US CDC's MMWR weeks on Sunday."""
+
+import datetime
+from itertools import pairwise
+
+from compartments import arguments as check
+from compartments.tables.table import Table
+
+_FIRST_WEEKDAY = {"iso": 0, "mmwr": 6, "january": None}
+"""Week 1 is the one that holds 4 January, or under ``january`` the first seven days."""
+
+
+def week_starts(table: Table, years: list[int], weeks: list[int], header: str) -> list[datetime.datetime]:
+    """The first day of each week, by the option ``weeks``, else by the ``header``, else by the years of 53 weeks."""
+    years = list(years)
+    for row in range(len(years) - 1):
+        if weeks[row] >= 52 and weeks[row + 1] == 1 and years[row] == years[row + 1]:
+            # A file that gives the calendar year puts a week at the turn under the neighbouring year.
+            if years[row + 2 : row + 3] == [years[row] + 1] and weeks[row + 2] == 2:
+                years[row + 1] += 1
+            elif row and years[row - 1] == years[row] and weeks[row - 1] == weeks[row] - 1:
+                raise table.error("week 1 follows week 52 within one year; give calendar years, not seasons")
+            else:
+                years[row] -= 1
+    dated = list(zip(years, weeks, strict=True))
+
+    def starts(scheme: str) -> list[datetime.datetime]:
+        return [_week_one(year, scheme) + datetime.timedelta(weeks=week - 1) for year, week in dated]
+
+    long_years = {year for year, week in dated if week == 53}
+    short_years = {a[0] for a, b in pairwise(sorted(set(dated))) if a[1] == 52 and b == (a[0] + 1, 1)}
+    possible = [scheme for scheme in _FIRST_WEEKDAY if all(_is_long(year, scheme) for year in long_years)]
+    named = "iso" if "iso" in header else "mmwr" if "mmwr" in header or "cdc" in header else None
+    if "weeks" in table.options:
+        named = check.choice(str(table.options["weeks"]).casefold(), f"{table.key}: weeks", _FIRST_WEEKDAY)
+    if named:
+        if named not in possible:
+            year = min(year for year in long_years if not _is_long(year, named))
+            raise table.error(f'{year} has no {named.upper()} week 53; set weeks = "{possible[0]}"')
+        table.note(f'weeks = "{named}"')
+        return starts(named)
+    usual = [scheme for scheme in ("iso", "mmwr") if scheme in possible]
+    fitting = [scheme for scheme in usual if not any(_is_long(year, scheme) for year in short_years)] or usual
+    if len(fitting) == 1:
+        table.note(f'weeks = "{fitting[0]}", since only that fits the years with and without a week 53')
+        return starts(fitting[0])
+    scheme = "january" if not fitting else "mmwr" if "epi" in header else "iso"
+    table.note(
+        f'nothing says how weeks are numbered, and "{scheme}" is assumed; set weeks = "iso" (from Monday) '
+        'or weeks = "mmwr" (US, from Sunday), which differ by up to six days',
+        doubtful=True,
+    )
+    return starts(scheme)
+
+
+def _week_one(year: int, scheme: str) -> datetime.datetime:
+    fourth, weekday = datetime.datetime(year, 1, 4), _FIRST_WEEKDAY[scheme]
+    return fourth - datetime.timedelta(3 if weekday is None else (fourth.weekday() - weekday) % 7)
+
+
+def _is_long(year: int, scheme: str) -> bool:
+    return (_week_one(year + 1, scheme) - _week_one(year, scheme)).days > 364
