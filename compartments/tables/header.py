@@ -69,7 +69,7 @@ def under_header(sheet: Sheet, top: int, header: list[str], options: Mapping[str
     padded = [row + [""] * (width - len(row)) for row in body.values()]
     frame = pd.DataFrame(padded, index=list(body), columns=list(names)[:width], dtype=object)
     kept = [name for name in frame if not name.startswith("column ") or (frame[name] != "").any()]
-    return Table(frame[kept], key, options, sheet.separator, choices[:5], aliases)
+    return Table(frame[kept], key, options, sheet.separator, choices[:5], aliases, tuple(kept))
 
 
 def _is_total(cells: list[str]) -> bool:

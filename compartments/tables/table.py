@@ -38,6 +38,8 @@ class Table:
     choices: list[str] = field(default_factory=list)
     """What was decided on the way, for the user to check."""
     aliases: Mapping[str, str] = field(default_factory=dict)
+    headers: tuple[str, ...] = ()
+    """The columns as the file has them."""
     value: str | None = None
     """The column of values, if the shape of the table leaves no choice."""
     stride: int = 1

@@ -107,7 +107,7 @@ class _Reader:
         else:
             texts = dict(enumerate(text for _, text in cells))
             spans = read_dates(texts, order, self.near, lambda why, k: self.table.error(why, cells[k][0]))
-            self.table.note(f"{cells[-1][1]!r} is read as {spans[-1][0]:%d %B %Y}")
+            self.table.note(f"{cells[-1][1]!r} is read as {spans[-1][0].day} {spans[-1][0]:%B %Y}")
         count = len(self.table.frame)
         return [spans[first : first + count] for first in range(0, len(spans), count)]
 

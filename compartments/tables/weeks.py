@@ -1,6 +1,7 @@
 """Numbered weeks as dates. ISO weeks start on Monday, and the US CDC's MMWR weeks on Sunday."""
 
 import datetime
+import re
 from itertools import pairwise
 
 from compartments import arguments as check
@@ -31,6 +32,8 @@ def week_starts(table: Table, years: list[int], weeks: list[int], header: str) -
     short_years = {a[0] for a, b in pairwise(sorted(set(dated))) if a[1] == 52 and b == (a[0] + 1, 1)}
     possible = [scheme for scheme in _FIRST_WEEKDAY if all(_is_long(year, scheme) for year in long_years)]
     named = "iso" if "iso" in header else "mmwr" if "mmwr" in header or "cdc" in header else None
+    if not named and any(re.search("(?i)mmwr|ilitotal|weighted ili", name) for name in table.headers):
+        named = "mmwr"  # the columns of the CDC's own reports
     if "weeks" in table.options:
         named = check.choice(str(table.options["weeks"]).casefold(), f"{table.key}: weeks", _FIRST_WEEKDAY)
     if named:

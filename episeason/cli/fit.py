@@ -8,7 +8,7 @@ from typer import Argument, Option
 import episeason as es
 from episeason.cli import options as o
 from episeason.cli import printing
-from episeason.cli.parsing import names, numbers, pairs
+from episeason.cli.parsing import names, numbers, pairs, table_options
 
 
 def run(
@@ -43,7 +43,7 @@ def run(
         model,
         data,
         names(free) or (),
-        table=pairs(table, "--table"),
+        table=table_options(table),
         observe=observe,
         on=on,
         likelihood=likelihood,
