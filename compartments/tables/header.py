@@ -128,7 +128,8 @@ def _header(sheet: Sheet) -> tuple[int, list[str]]:
         streak, count = streak + 1 if is_data(cells) else 0, sum(map(bool, cells))
         if line >= last or streak >= 10 or (streak >= 3 and ranked and ranked[-1][2]):
             break
-        if count > 1 and not any(map(is_value, cells)) and not streak:
+        indexed = len(cells) == 2 and not cells[0]  # R and pandas give the row names no header
+        if (count > 1 or indexed) and not any(map(is_value, cells)) and not streak:
             timely = any(role(cell) or _TIME_WORDS.intersection(words(cell)[:3]) for cell in cells if len(cell) < 40)
             plain = not spaced or (count <= most and not cells[-1].endswith((".", ":")))
             ranked.append((count >= least, plain, timely, 0 if spaced else count, line, cells))

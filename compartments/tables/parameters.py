@@ -35,7 +35,9 @@ def read_parameters(path: Path, key: str) -> dict[str, Array]:
     if not names or names[0].startswith("column "):
         raise ModelError(f"{key}: needs a header with the name of each parameter")
     for line, cells in rows.items():
-        if line > table.frame.index[-1] and all(map(GAP.fullmatch, cells)):
+        # A last line that could be a run is no footnote, and leaving it out would lose the run.
+        short = all(len(cell.split()) <= 1 for cell in cells) and sum(map(bool, cells)) >= len(names)
+        if line > table.frame.index[-1] and short and not any(map(is_value, cells)):
             raise table.error("the row has no values", line)
     columns = {name: table.numbers(name) for name in names}
     for name, values in columns.items():
