@@ -1,0 +1,53 @@
+import pytest
+
+import episeason as es
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "starts", "length"),
+    [
+        ("month,n\nNov,4\nDec,9\nJan,2\n", {"time_unit": "month"}, [10, 11, 12], 1),
+        ("week,n\n51,4\n52,9\n1,2\n", {"time_unit": "week"}, [50, 51, 52], 1),
+        ("year,n\n1990,4\n1991,9\n1992,2\n", {"time_unit": "year", "first_year": 1990}, [0, 1, 2], 1),
+        ("year,week,n\n2015,1,4\n2015,2,9\n", {"weeks": "mmwr"}, [3, 10], 7),
+        ("year,week,n\n2015,1,4\n2015,2,9\n", {"weeks": "iso"}, [-3, 4], 7),
+        ("MMWR year,MMWR week,n\n2015,1,4\n2015,2,9\n", {}, [3, 10], 7),
+        ("year,week,n\n2014,53,4\n2015,1,9\n", {"first_year": 2015}, [-4, 3], 7),
+        ("epiweek,n\n201501,4\n201502,9\n", {"weeks": "mmwr"}, [3, 10], 7),
+        ("biweek,n\n1,4\n2,9\n3,2\n", {}, [0, 14, 28], 14),
+        ("year,biweek,n\n2001,26,4\n2002,1,9\n", {"time_unit": "year"}, [25 / 26, 1], 1 / 26),
+        ("when,n\n2001Q4,4\n2002Q1,9\n", {"time_unit": "month"}, [9, 12], 3),
+        ("year,month,n\n99,12,4\n00,1,9\n", {"time_unit": "month", "first_year": 1999}, [11, 12], 1),
+        ("YEAR,MO,DY,n\n2001,1,31,4\n2001,2,1,9\n", {}, [30, 31], 1),
+        ("time,n\n1950.5,4\n1950.75,9\n", {"time_unit": "year", "first_year": 1950}, [0.25, 0.5], 0.25),
+        ("date,n\n2001-01-02T18:00,4\n2001-01-03T17:00,9\n", {}, [1, 2], 1),
+    ],
+)
+def test_each_count_covers_its_own_interval(read, text, options, starts, length):
+    data = read(text, counts=True, **options).data
+    assert list(data["start"]) == pytest.approx(starts) and list(data["end"] - length) == pytest.approx(starts)
+    assert list(data["value"][:2]) == [4, 9]
+
+
+def test_absent_weeks_are_gaps(read):
+    with pytest.warns(es.ModelWarning, match="5 of 10"):
+        reading = read("week,n\n1,5\n2,9\n6,7\n7,3\n10,4\n", counts=True, time_unit="week")
+    assert list(reading.data["start"]) == [0, 1, 5, 6, 9] and reading.gaps == ((2, 6), (7, 10))
+
+
+def test_weeks_of_unknown_numbering_are_warned_of(read):
+    with pytest.warns(es.ModelWarning, match='weeks = "mmwr"'):
+        read("year,week,n\n2015,1,4\n2015,2,9\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("year,month,n\n2001,11,1\n2001,12,2\n2001,1,3\n", "not seasons"),
+        ("year,month,day,n\n2001,2,28,1\n2001,2,30,2\n", "no day 30"),
+        ("date,n\n05-06-07,1\n05-06-08,2\n", "date_order"),
+    ],
+)
+def test_times_that_cannot_be_placed_are_refused(read, text, cause):
+    with pytest.raises(es.ModelError, match=cause):
+        read(text)

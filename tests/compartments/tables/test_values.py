@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import episeason as es
+
+
+def weather(odd):
+    return "t,v\n" + "".join(f"{t},{v}\n" for t, v in enumerate([-3.5, 4, 9, odd, 15, 12, 6, 1]))
+
+
+@pytest.mark.parametrize(
+    ("code", "options"), [(-99, {}), (-9999.9, {}), (77, {"missing": [77]}), ("M", {"missing": "M"})]
+)
+def test_a_code_is_a_gap(read, code, options):
+    with pytest.warns(es.ModelWarning, match="missing"):
+        assert list(read(weather(code), **options).times) == [0, 1, 2, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize("odd", [99.9, 9999, 1234.5])
+def test_a_value_far_out_of_line_is_refused_until_it_is_confirmed(read, odd):
+    with pytest.raises(es.ModelError, match=r"line 5.*missing = \[\]"):
+        read(weather(odd))
+    assert odd in read(weather(odd), missing=[]).values
+
+
+def test_99_cases_are_cases(read):
+    assert 99 in read("day,n\n1,8\n2,41\n3,99\n4,30\n", counts=True).values
+
+
+def totals(header):
+    return f"day,{header}\n" + "".join(f"{d},{n}\n" for d, n in enumerate(np.cumsum([1, 4, 9, 20, 12, 6, 3, 0, 1]), 1))
+
+
+def test_counts_that_never_fall_are_refused_until_cumulative_is_given(read):
+    with pytest.raises(es.ModelError, match="running totals"):
+        read(totals("n"), counts=True)
+    assert list(read(totals("n"), cumulative=True).values) == [4, 9, 20, 12, 6, 3, 0, 1]
+    assert read(totals("n"), counts=True, cumulative=False).values[-1] == 56
+
+
+def test_totals_by_name_are_differenced(read):
+    with pytest.warns(es.ModelWarning, match="running totals"):
+        assert read(totals("Cumulative deaths"), counts=True).values.sum() == 55
+
+
+def test_a_total_after_a_gap_covers_the_gap(read):
+    with pytest.warns(es.ModelWarning, match="missing"):
+        data = read("day,n\n1,2\n2,\n3,9\n4,10\n", cumulative=True).data
+    assert (list(data["start"]), list(data["value"])) == ([1, 3], [7, 1])
+
+
+def test_a_total_that_starts_again_is_refused(read):
+    with pytest.raises(es.ModelError, match="falls from 90 to 3"):
+        read("day,n\n1,50\n2,90\n3,3\n", cumulative=True)
