@@ -68,7 +68,7 @@ def _too_many(key: str) -> ModelError:
 
 
 def _split(text: str, separator: str) -> Iterator[list[str]]:
-    lines = (line.strip() if separator == " " else line for line in io.StringIO(text))
+    lines = (line.replace("\u00a0", " ").strip() if separator == " " else line for line in io.StringIO(text))
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 

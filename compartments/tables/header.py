@@ -129,7 +129,8 @@ def _header(sheet: Sheet) -> tuple[int, list[str]]:
         if line >= last or streak >= 10 or (streak >= 3 and ranked and ranked[-1][2]):
             break
         indexed = len(cells) == 2 and not cells[0]  # R and pandas give the row names no header
-        if (count > 1 or indexed) and not any(map(is_value, cells)) and not streak:
+        units = ranked and all(GAP.fullmatch(cell) or cell[0] in "([" for cell in cells)
+        if (count > 1 or indexed) and not units and not any(map(is_value, cells)) and not streak:
             timely = any(role(cell) or _TIME_WORDS.intersection(words(cell)[:3]) for cell in cells if len(cell) < 40)
             plain = not spaced or (count <= most and not cells[-1].endswith((".", ":")))
             ranked.append((count >= least, plain, timely, 0 if spaced else count, line, cells))

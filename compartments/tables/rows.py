@@ -1,6 +1,7 @@
 """The rows of the one series that is wanted, and what tells them from the others."""
 
 import json
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -54,10 +55,14 @@ def _matches(table: Table, header: str, wanted: Any) -> Any:
     cells = table.frame[header]
     if isinstance(wanted, int | float | np.number) and not isinstance(wanted, bool):
         return (pd.to_numeric(cells, errors="coerce") == check.number(wanted, f"{table.key}: where")).to_numpy()
-    if isinstance(wanted, str) and (cells == wanted).any():
-        return (cells == wanted).to_numpy()
-    text = " ".join(str(wanted).casefold().split())
-    return cells.isin([cell for cell in cells.unique() if " ".join(cell.casefold().split()) == text]).to_numpy()
+    text = _plain(str(wanted))
+    return cells.isin([cell for cell in cells.unique() if _plain(cell) == text]).to_numpy()
+
+
+def _plain(label: str) -> str:
+    """A label without what differs between two typings of it, so that no row of its series is lost."""
+    spaced = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return "".join(filter(str.isprintable, spaced)).rstrip(".")
 
 
 def several_series(table: Table, headers: list[str], problem: str, row: int | None = None) -> ModelError:

@@ -44,7 +44,9 @@ def long_form(table: Table) -> Table:
     if kind in roles or "value" in headers:
         return table
     across = [headers[k] for k in times]
-    labels = [n for k, n in enumerate(headers) if k not in times and (k < min(times) or not table.is_numeric(n))]
+    labels = [
+        n for k, n in enumerate(headers) if k not in times and (k < min(times) or role(n) or not table.is_numeric(n))
+    ]
     frame, count = table.frame, len(times)
     columns = {name: np.repeat(frame[name].to_numpy(), count) for name in labels}
     if kind == "month" and "year" not in roles and labels and frame[labels[0]].str.fullmatch("[12][0-9]{3}").all():

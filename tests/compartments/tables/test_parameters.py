@@ -23,7 +23,9 @@ def test_what_r_and_pandas_write_is_read(text, tmp_path):
     assert list(columns["k"]) == [1.5, 2] and set(columns) <= {"k", "m"}
 
 
-@pytest.mark.parametrize("text", ["k\n1\nNA\n2\n", "k\n1\nNA\n", "k\n1\n2\nlots\n", "k,m\n1,2\n3,\n", "1\n2\n"])
+@pytest.mark.parametrize(
+    "text", ["k\nNA\n2\n", "k\n1\nNA\n2\n", "k\n1\nNA\n", "k\n1\n2\nlots\n", "k,m\n1,2\n3,\n", "1\n2\n"]
+)
 def test_a_gap_or_a_lacking_header_is_refused(text, tmp_path):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(es.ModelError):

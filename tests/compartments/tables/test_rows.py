@@ -32,3 +32,7 @@ def test_places_that_report_on_different_days_are_not_mixed(read, label):
 def test_a_table_without_a_time_is_refused_with_its_columns(read):
     with pytest.raises(es.ModelError, match="ward, beds, n"):
         read("ward,beds,n\nEast,12,5\nWest,30,9\n")
+
+
+def test_a_label_matches_however_it_was_typed(read):
+    assert len(read("day,town,n\n1,Ash,4\n2,ASH,9\n3,ash.,2\n1,Elm,7\n", where={"town": "Ash"}).values) == 3
