@@ -6,6 +6,7 @@ import sys
 
 import ensembles
 import exact
+import tables
 import theory
 
 BENCHMARKS = [
@@ -20,7 +21,7 @@ BENCHMARKS = [
         exact.growth,
     ),
     *(ensembles.leaping, ensembles.plague_leaping, ensembles.summaries, ensembles.start_up, ensembles.r0),
-    *(theory.groups, theory.comparison, theory.daily_weather),
+    *(theory.groups, theory.comparison, theory.daily_weather, tables.reading),
 ]
 
 
