@@ -18,10 +18,10 @@ def read_parameters(path: Path, key: str) -> dict[str, Array]:
     first = next((line for line, cells in rows.items() if any(map(is_value, cells))), 0)
     above = [(line, cells) for line, cells in rows.items() if line < first]
     if above and above[-1][1][0] and not any(above[-1][1][1:]):
-        names = [line for line, cells in above if cells[0].isidentifier() and not any(cells[1:])]
-        if not names:
+        heads = [line for line, cells in above if cells[0].isidentifier() and not any(cells[1:])]
+        if not heads:
             raise ModelError(f"{key}: needs a header with the name of each parameter")
-        top = next((line for line in reversed(names) if not GAP.fullmatch(rows[line][0])), names[0])
+        top = next((line for line in reversed(heads) if not GAP.fullmatch(rows[line][0])), heads[0])
         for line in [line for line, _ in above if line > top][:1]:
             raise ModelError(f"{key}, line {line}: expected a number, got {brief(rows[line][0])}")
         if not _numbered(rows, first):  # with one column, a comma in a row can only be decimal
