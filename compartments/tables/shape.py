@@ -40,6 +40,10 @@ def long_form(table: Table) -> Table:
     if found is None or ("column" in table.options and table.find(table.options["column"])):
         return table
     kind, times = found
+    if kind == "month" and role(headers[0]) == kind and not table.frame[headers[0]].map(is_value).any():
+        # As in an encyclopedia's climate table, the corner names the header row and not its own column.
+        table = replace(table, frame=table.frame.rename(columns={headers[0]: "row"}))
+        headers[0] = "row"
     roles = {role(name) for name in headers}
     if kind in roles or "value" in headers:
         return table

@@ -88,6 +88,8 @@ class _Reader:
             return self.single(columns[0])
         if "year" in roles and len(roles) == len(columns):
             return self.dated(columns, self.assembled(roles))
+        if roles.keys() == {"month", "day"}:
+            return self.days_of_any_year(roles["month"], roles["day"])
         if len(columns) == 2:
             return self.pair(columns)
         raise self.table.error(f"time_column: cannot make a time from {brief(columns)}")
@@ -136,6 +138,7 @@ class _Reader:
         """Dates from a column of years and others beside it."""
         table, years = self.table, self.years(roles["year"])
         if week := roles.get("week") or roles.get("week of year"):
+            table.frame = table.frame.assign(**{week: table.frame[week].str.lstrip("Ww")})
             header = f"{roles['year']} {week}".casefold()
             return [(start, "week") for start in week_starts(table, years, self.whole(week, 1, 53), header)]
         if "biweek" in roles:
@@ -214,6 +217,13 @@ class _Reader:
         if "date" in words(name) and values.min() > 10_000:  # a spreadsheet's count of days
             origin = datetime.datetime(1899, 12, 30)
             return self.dated([name], [(origin + datetime.timedelta(d), "day") for d in self.whole(name, 1, 99_999)])
+        if (
+            part == "year"
+            and (self.first_year or 0) >= 1000
+            and (table.frame[name].str.len() == 2).all()
+            and (self.first_year or 0) % 100 in values
+        ):
+            values = np.array(self.years(name), dtype=float)
         if self.holds_years(name, values):
             return self.calendar_years(name, values)
         if part == "week":
@@ -225,6 +235,16 @@ class _Reader:
                 values * {"year": self.year, "month": self.year / 12, "week": 7 * self.day, "day": self.day}[stated]
             )
         return TimeAxis([name], "number", values, values, counted=counted)
+
+    def days_of_any_year(self, month: str, day: str) -> TimeAxis:
+        dates = list(zip(self.whole(month, 1, 12), self.whole(day, 1, 31), strict=True))
+        leap = (2, 29) in dates
+        try:
+            numbers = [datetime.date(2001 - leap, *date).timetuple().tm_yday for date in dates]
+        except ValueError as error:
+            raise self.table.error(f"{brief(day)}: {error}") from None
+        length = self.day if self.true_days else self.year / (365 + leap)
+        return replace(self.periods(month, self.in_order(numbers, 365 + leap), length), columns=[month, day])
 
     def packed(self, name: str) -> list[Span]:
         """Weeks or months written as 201503, if the header says which."""
@@ -251,7 +271,7 @@ class _Reader:
         part, low, high = role(name), values.min(), values.max()
         if part == "year" and self.first_year and self.first_year >= 1000 and 50 < low <= high < 100:
             raise self.table.error(f"write the years under {brief(name)} with four digits")
-        if not 1000 <= low <= high < 9998 or part in ("month", "week", "day") or name == "t":
+        if not 1000 <= low <= high < 9998 or part in ("month", "week", "day") or (name == "t" and self.unit != "year"):
             return False
         if part == "decimal year" or {"year", "yr"} & {*words(name), part} or (self.unit and "date" in words(name)):
             return True
@@ -260,7 +280,8 @@ class _Reader:
         if self.unit != "year" and (values % 1 == 0).all():
             return False
         self.table.note(
-            f"{brief(name)} is read as calendar years, counted from first_year; call it t if it is the model's time",
+            f"{brief(name)} is read as calendar years, counted from first_year"
+            + "; call it t if it is the model's time" * (self.unit != "year"),
             doubtful=self.unit != "year",
         )
         return True

@@ -5,7 +5,7 @@ from compartments.tables.spelling import month_of, role, words
 from compartments.tables.table import Table, listed
 
 _OPENING = {"start", "starts", "first", "from", "begin", "beginning", "starting"}
-CLOSING = {"end", "ends", "last", "to", "until", "stop", "ending", "ended"}
+CLOSING = {"end", "ends", "last", "to", "until", "stop", "ending", "ended", "weekending", "enddate"}
 _BESIDE_A_YEAR = (
     ("month", "day"),
     ("month",),
@@ -41,7 +41,7 @@ def time_columns(table: Table) -> list[str]:
         return [table.column(name) for name in (given if isinstance(given, list | tuple) and given else [given])]
     if "column" in table.options and not table.value:
         headers.remove(table.column(table.options["column"]))
-    dates = [name for name in headers if holds_dates(table, name)]
+    dates = [name for name in headers if holds_dates(table, name) and "season" not in words(name)]  # 2010/11
     timely = [name for name in headers if name in dates or table.is_numeric(name)]
     opening, closing = ([name for name in timely if side & set(words(name))] for side in (_OPENING, CLOSING))
     if opening and closing and opening[0] != closing[0] and (opening[0] in dates) == (closing[0] in dates):
@@ -57,6 +57,8 @@ def time_columns(table: Table) -> list[str]:
     named = [name for name in headers if role_in(table, name)]
     if "decimal year" in roles:
         return [roles["decimal year"]]
+    if len(named) == 2 and {"month", "day"} <= roles.keys():
+        return [roles["month"], roles["day"]]
     if len(named) > 1:
         raise table.error(f"cannot tell which column is the time, of {listed(named)}; set time_column")
     found = named or [name for name in headers[:1] if name in timely or table.frame[name].map(month_of).notna().any()]

@@ -14,7 +14,8 @@ from compartments.tables.time_columns import role_in
 
 _LABELS = {"term", "semester", "id", "index", "row", "no", "nr"}
 _KNOWN_CODES = (-999, -999.9, -9999)
-_CODE = re.compile(r"-?(?:99+(?:\.9+)?|9\.99+|([78])\1{2,}(?:\.\1+)?|3276[78]|9\.9[0-9]*e\+[0-9]+|1e\+[23][0-9])")
+_CODE = re.compile(r"-?(?:99+(?:\.9+)?|9\.99+|([78])\1+(?:\.\1+)?|3276[78]|9\.9[0-9]*e\+[0-9]+|1e\+[23][0-9])")
+_RAIN = re.compile(r"(?i)(?:rain|precip|prcp)(?!.*(?:anom|change|index))")
 _APART = {False: 2.5, True: 5.0}
 """How many times the size of every other value a code must be: for weather, and for counts, which have spikes."""
 _WILD = 20
@@ -72,7 +73,7 @@ def read_values(table: Table, name: str, counts: bool) -> Array:
         return values
     for code in sorted(suspects):
         row = table.frame.index[np.argmax(values == code)]
-        apart = abs(code) > _APART[counts] * max(size, 10)
+        apart = abs(code) > _APART[counts] * max(size, 10) or (code % 1 != 0 and code > max(size, 999) >= 1.2 * size)
         if code <= -99 and (apart or distinct[distinct > -99].min(initial=np.inf) >= 0):
             table.note(
                 f"{code:g} is taken for a code of a missing value; set missing = [] if it is real", doubtful=True
@@ -85,6 +86,8 @@ def read_values(table: Table, name: str, counts: bool) -> Array:
                 row,
             )
     _remark_on_wild(table, name, values, counts)
+    if counts or _RAIN.match(name):
+        _remark_on_negative(table, name, values)
     return values
 
 
@@ -101,3 +104,18 @@ def _remark_on_wild(table: Table, name: str, values: Array, counts: bool) -> Non
             if value < 0 or (not counts and others[0] != 0):  # rain and cases do come in bursts
                 raise table.error(problem, table.frame.index[np.argmax(values == value)])
             table.note(problem, doubtful=True)
+
+
+def _remark_on_negative(table: Table, name: str, values: Array) -> None:
+    """Agencies publish corrections as negative counts, and also write -1 or -9 for no report."""
+    negative = np.unique(values[values < 0])
+    if len(negative) == 1 and negative[0] in (-1, -9, -77, -88):
+        raise table.error(
+            f"{negative[0]:g} under {brief(name)} looks like a code for a missing value; "
+            f"set missing = [{negative[0]:g}], or missing = [] if it is real",
+            table.frame.index[np.argmax(values < 0)],
+        )
+    if len(negative):
+        table.note(
+            f"{(values < 0).sum()} values of {brief(name)} are negative; list any codes in missing", doubtful=True
+        )

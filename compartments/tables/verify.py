@@ -12,10 +12,14 @@ from compartments.tables.table import Table
 from compartments.tables.time_axis import TimeAxis
 from compartments.tables.time_columns import role_in
 
-_SERIES = {
-    *("town", "city", "village", "site", "station", "state", "region", "country", "district", "location", "place"),
-    *("county", "province", "area", "municipality", "disease", "pathogen", "serotype", "sex", "variable", "parameter"),
-}
+_SERIES = frozenset(
+    words(
+        "town city village site station state region country district location place county province area municipality "
+        "nation territory hospital ward disease pathogen serotype strain species sex gender age group variable "
+        "parameter"
+    )
+)
+"""The words of headers whose column says which series a row belongs to."""
 _RUNNING = ("cum", "acumul", "accumul", "kumul", "running")
 _PERHAPS_RUNNING = {"total", "totale", "totals", "confirmed", "ytd"}
 _NEW = {"new", "nuovi", "daily", "weekly", "monthly", "incidence", "incident"}
@@ -30,8 +34,10 @@ def require_one_time_a_row(table: Table, axis: TimeAxis) -> None:
     for k in np.flatnonzero(np.diff(axis.starts[order]) <= 0)[:1]:
         problem = f"has the same time as line {rows[order[k]] // table.stride}"
         chosen = table.value or ("column" in table.options and table.find(table.options["column"]))
-        others = [name for name in table.frame if name not in axis.columns and name != chosen]
-        if apart := telling_apart(table, axis.starts, others):
+        others = [
+            name for name in table.frame if name not in axis.columns and name != chosen and not role_in(table, name)
+        ]
+        if (chosen or len(others) > 1) and (apart := telling_apart(table, axis.starts, others)):
             raise several_series(table, apart, problem, rows[order[k + 1]])
         raise table.error(
             f"{problem}; {table.listing}; keep one row per time, or set time_column or where", rows[order[k + 1]]
@@ -96,7 +102,7 @@ def are_running_totals(table: Table, name: str, values: Array, events: bool) -> 
         table.note(f"{brief(name)} holds running totals by its name; set cumulative = true to confirm", doubtful=True)
         return True
     long = len(values) >= _BY_CHANCE and (rises >= 4 or (values > 0).sum() >= _BY_CHANCE)
-    hinted = len(values) >= 4 and bool(said & _PERHAPS_RUNNING or table.value)
+    hinted = len(values) >= 4 and bool(said & _PERHAPS_RUNNING or {"to", "date"} <= said or table.value)
     if named or (rising and not said & _NEW and (long or hinted or rises >= 4)):
         problem = (
             f"{brief(name)} looks like running totals; set cumulative = true to take their differences, "

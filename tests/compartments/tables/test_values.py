@@ -52,3 +52,8 @@ def test_a_total_after_a_gap_covers_the_gap(read):
 def test_a_total_that_starts_again_is_refused(read):
     with pytest.raises(es.ModelError, match="falls from 90 to 3"):
         read("day,n\n1,50\n2,90\n3,3\n", cumulative=True)
+
+
+def test_minus_one_is_no_count(read):
+    with pytest.raises(es.ModelError, match=r"missing = \[-1\]"):
+        read("day,n\n1,8\n2,-1\n3,5\n", counts=True)
