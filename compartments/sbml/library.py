@@ -13,5 +13,5 @@ def library() -> Any:
     try:
         import libsbml
     except ImportError:
-        raise ModelError("SBML needs python-libsbml; install it with: pip install 'episeason[sbml]'") from None
+        raise ModelError("SBML needs python-libsbml; install it with: pip install python-libsbml") from None
     return libsbml

@@ -168,7 +168,7 @@ def test_an_export_refuses_what_sbml_cannot_say(tmp_path):
 
 def test_without_the_library_the_message_gives_the_install_command(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(es.ModelError, match=r"pip install 'episeason\[sbml\]'"):
+    with pytest.raises(es.ModelError, match="pip install python-libsbml"):
         SIR.save(tmp_path / "m.xml")
 
 
