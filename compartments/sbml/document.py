@@ -20,7 +20,7 @@ def read_document(text: str, key: str) -> Any:
     _screen(text, key)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
+        if error.isFatal() or (error.isError() and not _only_in_diagram(error)):
             raise ModelError(
                 f"{key}: not valid SBML: line {error.getLine()}: {error.getShortMessage()}:"
                 f" {' '.join(error.getMessage().split())[-200:]}"
@@ -30,6 +30,12 @@ def read_document(text: str, key: str) -> Any:
     for problem in _unsupported(document):
         raise ModelError(f"{key}: {problem}, which episeason cannot honour")
     return document
+
+
+def _only_in_diagram(error: Any) -> bool:
+    """Layout and render say how a model is drawn, and nothing of its mathematics."""
+    misplaced = re.search(r"package '(layout|render)\w*' cannot be used", error.getMessage())
+    return error.getPackage() in ("layout", "render") or bool(misplaced)
 
 
 def _screen(text: str, key: str) -> None:
