@@ -15,7 +15,7 @@ from compartments.errors import ModelError, unknown
 from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import Node
-from compartments.sections import FORMAT_VERSION, Sections
+from compartments.sections import Sections, format_version
 from compartments.system import System
 from compartments.values import check_constants, initial_counts
 
@@ -78,4 +78,4 @@ class Core:
         """The text of its model file."""
         import tomli_w
 
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.to_dict()})
+        return tomli_w.dumps({"format_version": format_version(self.sections), **self.to_dict()})

@@ -52,6 +52,7 @@ class Model:
     end: float | None
     infected: tuple[str, ...]
     outputs: tuple[str, ...]
+    continuous: tuple[str, ...] = ()
     compartments: Mapping[str, float | str]
     parameters: Mapping[str, float]
     forcings: Mapping[str, Mapping[str, Any]]

@@ -37,6 +37,10 @@ class Event:
     change: dict[int, int]
     bursts: tuple[Burst, ...]
     transmission: bool
+    signed: bool = False
+    """Whether the ODE lets the rate be negative, so that the flow runs backwards."""
+    ode_only: bool = False
+    """Whether it is a term of the ODE that stands for no random event."""
 
     @cached_property
     def mean_change(self) -> dict[int, Node]:
@@ -60,11 +64,12 @@ class Action:
     value: Node
     target: int | None
     source: int | None = None
+    may_add: bool = True
 
     @cached_property
     def adds(self) -> bool:
         """Whether it sets its target to itself plus something, which then adds to what else is done at that instant."""
-        if self.source is not None or self.target is None:
+        if self.source is not None or self.target is None or not self.may_add:
             return False
         return gradients([self.value], [graph.state(self.target)])[0].get(0) is graph.ONE
 

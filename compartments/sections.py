@@ -11,11 +11,12 @@ from compartments import limits
 from compartments.errors import ModelError, brief
 from compartments.forcing import INTERPOLATIONS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TEXTS = ("name", "description", "notes", "time_unit")
 _NAMED = ("compartments", "parameters", "forcings", "define")
 KEYS = (
     *("format_version", *_TEXTS, "first_year", "period", "start", "end", "infected", "outputs", *_NAMED),
+    "continuous",
     *("events", "interventions", "disease_free", "labels", "observed"),
 )
 _TABLE_KEYS = (
@@ -72,6 +73,9 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
     section("observed", lambda entry, key: _observed(entry, key, model, folder))
     model["infected"] = check.names(raw.get("infected", []), "infected", model["compartments"], "compartment")
     model["outputs"] = check.names(raw.get("outputs", []), "outputs", model["define"], "definition")
+    # What came with format 2 is absent unless it is used, so that older models stay equal to their stored selves.
+    if continuous := check.names(raw.get("continuous", []), "continuous", model["compartments"], "compartment"):
+        model["continuous"] = continuous
     uninfected = model["compartments"].keys() - model["infected"]
     for name, value in model["disease_free"].items():
         check.choice(name, "disease_free", model["compartments"], "compartment")
@@ -79,6 +83,12 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
             raise ModelError(f"disease_free.{name}: an infected compartment is 0 there, got {brief(value)}")
     check.names(list(model["labels"]), "labels", [*model["compartments"], *model["define"]], "name")
     return model
+
+
+def format_version(model: Sections) -> int:
+    """The oldest format that can hold a model."""
+    flows = any("signed" in event or "ode_only" in event for event in model["events"].values())
+    return 2 if flows or "continuous" in model or any("adds" in x for x in model["interventions"].values()) else 1
 
 
 def _optional(raw: Mapping[str, Any], key: str, read: Callable[[Any, str], Any]) -> Any:
@@ -108,7 +118,7 @@ def _check_names(model: Sections) -> None:
 
 
 def _event(value: Any, key: str, model: Sections) -> dict[str, Any]:
-    entry = check.table(value, key, ("rate", "change", "transmission"))
+    entry = check.table(value, key, ("rate", "change", "transmission", "signed", "ode_only"))
     _required(entry, key, "rate", "change")
     change: dict[str, int | str] = {}
     for name, amount in check.table(entry["change"], f"{key}.change").items():
@@ -121,16 +131,17 @@ def _event(value: Any, key: str, model: Sections) -> dict[str, Any]:
         "rate": _formula(entry["rate"], f"{key}.rate"),
         "change": change,
         "transmission": check.flag(entry.get("transmission", False), f"{key}.transmission"),
+        **{name: True for name in ("signed", "ode_only") if check.flag(entry.get(name, False), f"{key}.{name}")},
     }
 
 
 def _intervention(value: Any, key: str, model: Sections) -> dict[str, Any]:
-    entry = check.table(value, key, ("at", "every", "until", "when", "at_start", "set", "move"))
+    entry = check.table(value, key, ("at", "every", "until", "when", "at_start", "set", "move", "adds"))
     if ("when" in entry) == ("at" in entry or "every" in entry):
         raise ModelError(f"{key}: give either times (at, every) or a condition (when)")
     if ("set" in entry) == ("move" in entry):
         raise ModelError(f"{key}: give either set or move")
-    for extra, needed in (("until", "every"), ("at_start", "when")):
+    for extra, needed in (("until", "every"), ("at_start", "when"), ("adds", "set")):
         if extra in entry and needed not in entry:
             raise ModelError(f"{key}.{extra}: has a meaning only beside {needed}")
     result: dict[str, Any] = {}
@@ -143,6 +154,8 @@ def _intervention(value: Any, key: str, model: Sections) -> dict[str, Any]:
         targets = check.table(entry["set"], f"{key}.set")
         check.names(list(targets), f"{key}.set", [*model["compartments"], *model["parameters"]], "name")
         result["set"] = {name: _formula(formula, f"{key}.set.{name}") for name, formula in targets.items()}
+        if not check.flag(entry.get("adds", True), f"{key}.adds"):
+            result["adds"] = False
     else:
         result["move"] = [_move(move, f"{key}.move", model) for move in _as_list(entry["move"], f"{key}.move")]
     return result

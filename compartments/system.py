@@ -43,6 +43,8 @@ class System:
         self.variables = tuple(name for name in self.parameters if name in assigned)
         self.index = {name: k for k, name in enumerate(self.compartments + self.variables)}
         self.infected = [self.index[name] for name in sections["infected"]]
+        self.continuous = [self.index[name] for name in sections.get("continuous", ())]
+        """The compartments that hold quantities of either sign, not counts."""
         period = sections["period"]
         self.forcings = [_forcing(name, entry, period) for name, entry in sections["forcings"].items()]
         self.names = self._resolve_names(sections)
@@ -232,7 +234,7 @@ class System:
             elif amount:
                 change[target] = amount
         rate = self._parse(entry["rate"], f"events.{name}.rate")
-        return Event(name, rate, change, tuple(bursts), entry["transmission"])
+        return Event(name, rate, change, tuple(bursts), entry["transmission"], "signed" in entry, "ode_only" in entry)
 
     def _burst(self, formula: str, target: int, key: str) -> Burst:
         kind = formula.partition("(")[0].strip()
@@ -246,7 +248,7 @@ class System:
     def _intervention(self, name: str, entry: dict[str, Any]) -> Intervention:
         key = f"interventions.{name}"
         actions = [
-            Action(self.expression(formula, f"{key}.set.{target}"), self.index[target])
+            Action(self.expression(formula, f"{key}.set.{target}"), self.index[target], may_add="adds" not in entry)
             for target, formula in entry.get("set", {}).items()
         ]
         for move in entry.get("move", ()):

@@ -34,15 +34,32 @@ def initial_counts(system: System, counts: Array) -> Array:
     """The counts, refused if negative or not finite."""
     # An expression such as 1 - 0.9 - 0.1 leaves a negative crumb that means zero.
     crumb = 1e-15 * np.abs(np.where(np.isfinite(counts), counts, 0)).max(axis=0)
-    counts = np.where((counts < 0) & (counts > -crumb), 0.0, counts)
+    crumbs = (counts < 0) & (counts > -crumb)
+    crumbs[system.continuous] = False
+    counts = np.where(crumbs, 0.0, counts)
     if not _RULES["a number of 0 or more"](counts).all():
-        for name, row in zip(system.compartments, counts, strict=True):
-            _require(row, f"compartments.{name}", "a number of 0 or more")
+        for k, (name, row) in enumerate(zip(system.compartments, counts, strict=True)):
+            _require(row, f"compartments.{name}", "a finite number" if k in system.continuous else "a number of 0 or more")
     return counts
+
+
+def require_random_events(system: System) -> None:
+    """Refuse a model that has an ODE, but is no process of whole individuals."""
+    rest = "so the model has an ODE, but no runs and no theory of chance"
+    for k in system.continuous[:1]:
+        raise ModelError(
+            f"compartments.{system.compartments[k]}: is continuous (in SBML, a rate rule that moves no individuals), {rest}"
+        )
+    for event in (event for event in system.events if event.ode_only):
+        raise ModelError(
+            f"events.{event.name}: is ode_only (in SBML, a net rate or a term of a rate rule that cannot be split into"
+            f" events), {rest}"
+        )
 
 
 def whole_counts(system: System, counts: Array) -> Array:
     """The counts rounded to the nearest whole number, refusing to round a population away."""
+    require_random_events(system)
     rounded = np.floor(counts) + (counts % 1 >= 0.5)
     for wrong, reason in (
         ((rounded == 0) & (counts > 0), "would round to 0, but stochastic runs count whole individuals"),

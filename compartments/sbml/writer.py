@@ -32,7 +32,11 @@ _MOST_CHARACTERS = 5_000_000
 def write_sbml(core: Core) -> str:
     """The text of the SBML file."""
     model = core.sections
+    for name in model.get("continuous", ()):
+        raise ModelError(f"compartments.{name}: is continuous, and an export holds only counts; save it as TOML")
     for event in core.system.events:
+        if event.ode_only:
+            raise ModelError(f"events.{event.name}: is ode_only, which a reaction cannot say; save it as TOML")
         if event.bursts:
             raise ModelError(f"events.{event.name}: has a random burst, which SBML cannot say")
     for name, entry in model["interventions"].items():

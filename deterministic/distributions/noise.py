@@ -19,6 +19,7 @@ from compartments.expressions.graph import ZERO, Node
 from compartments.model import Model
 from compartments.parts import mean_effect
 from compartments.results import our_name, output_times
+from compartments.values import require_random_events
 from deterministic.ode.flow import Extension, Flow, function, initial_state
 from deterministic.ode.solve import path_dataset, sample
 
@@ -58,11 +59,12 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
                 f"interventions.{entry.name}: fires at a random time, which the linear-noise approximation cannot"
                 " include"
             )
+    require_random_events(model.core.system)
     equations = _Equations(model)
     extension = Extension(equations.derivative, equations.size, equations.jump)
     start = np.append(state, np.zeros(len(equations.upper[0]) + len(state)))
     values = sample(
-        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol).until(times[-1], times),
+        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol, backward=False).until(times[-1], times),
         times,
     )
     covariance = np.array([equations.unpack(column)[0] for column in values[len(state) :].T])

@@ -77,6 +77,8 @@ class Flow:
     rtol: float = RTOL
     resumed: bool = False
     """Whether the interventions that are due at the start have been done."""
+    backward: bool = True
+    """Whether signed events may run backwards. Where rates stand for chances, they may not."""
 
     def __post_init__(self) -> None:
         system = self.system
@@ -93,11 +95,15 @@ class Flow:
         self._switches, self._cuts_left = function(system, self.parameters, switches), _MOST_CUTS * (len(switches) > 1)
         counts = np.abs(self.state[: len(system.compartments)])
         self._scale = counts.max() or 1.0
-        self._unguarded = sorted({k for event in system.events for k in event.unguarded})
+        unguarded = {k for event in system.events for k in event.unguarded}
+        two_way = {k for event in system.events if event.signed for k in event.mean_change}
+        self._unguarded = sorted((unguarded | two_way) - set(system.continuous))
         self._followed = np.isin(np.arange(system.size), system.infected or range(len(counts)))
-        self._followed[self._unguarded] = False
+        self._followed[list(unguarded | (set(system.continuous) - set(system.infected)))] = False
         self._floor = np.full(system.size, 1e-6 * counts.min(initial=1.0, where=counts > 0))
         self._floor[~self._followed] = 1e-6 * min(1.0, self._scale)
+        for k in system.continuous:  # each has a unit of its own
+            self._floor[k] = min(self._floor[k], 1e-6 * counts[k] or np.inf)
 
     def until(self, end: float, outputs: Array | tuple[()] = ()) -> Iterator[Step]:
         """The steps up to ``end``. The last is an instant, after whatever is due at ``end``.
@@ -234,14 +240,19 @@ class Flow:
             whole = self._rates(self.time, np.abs(np.rint(state)).tolist())
             crumb = -1e-9 * max(map(abs, rates))
             for event, rate, again in zip(system.events, rates, whole, strict=True):
-                if not (rate >= crumb or again >= crumb) or abs(rate) == np.inf:
-                    raise SimulationError(f"events.{event.name}: the rate is {rate:g} {where()}")
+                allowed = rate >= crumb or again >= crumb or (rate < 0 and event.signed and self.backward)
+                if not allowed or abs(rate) == np.inf:
+                    hint = "; signed = true lets a net rate run backwards" * (rate < 0 and not event.signed)
+                    raise SimulationError(f"events.{event.name}: the rate is {rate:g} {where()}{hint}")
         for k in self._unguarded:
             if state[k] < -1e-6 * self._scale:
                 name = system.compartments[k]
-                event = max(
-                    (e for e in zip(rates, system.events, strict=True) if k in e[1].unguarded), key=lambda e: e[0]
-                )[1]
+                takers = [
+                    (-rate * event.change.get(k, 1), event)
+                    for rate, event in zip(rates, system.events, strict=True)
+                    if k in event.unguarded or (event.signed and k in event.mean_change)
+                ]
+                event = max(takers, key=lambda taker: taker[0])[1]
                 raise SimulationError(
                     f"events.{event.name}: takes {name} below zero {where()}; multiply its rate by ({name} > 0)"
                 )

@@ -82,11 +82,11 @@ class Jumps:
         values, after, taken = function(time, state.tolist()), state.copy(), Counter[int | None]()
         after[entries] = values[len(actions) :]
         names = [system.interventions[k].name for k in numbers for _ in system.interventions[k].actions]
-        counts, crumb = len(system.compartments), -1e-9 * np.abs(state).max()
+        counts, crumb = set(range(len(system.compartments))) - set(system.continuous), -1e-9 * np.abs(state).max()
         moves_alone = all(action.source is not None for action in actions)
         for name, action, value in zip(names, actions, values, strict=False):
             taken[action.source] += value
-            ends = [after[k] for k in (action.source, action.target) if k is not None and k < counts]
+            ends = [after[k] for k in (action.source, action.target) if k in counts]
             if not np.isfinite(value) or (action.source is not None and not 0 <= value <= 1):
                 problem = f"the value {value:g} is out of range"
             elif action.source is not None and taken[action.source] > 1 + 1e-9:
@@ -96,7 +96,7 @@ class Jumps:
             else:
                 continue
             raise SimulationError(f"interventions.{name}: {problem} at t = {time:.10g} ({system.describe(state)})")
-        changed = [k for k in entries if k < counts]
+        changed = [k for k in entries if k in counts]
         after[changed] = np.maximum(after[changed], 0)
         return after
 

@@ -73,7 +73,8 @@ def path_dataset(model: Model, times: Array, values: Array, counted: Sequence[st
     import xarray as xr
 
     system, coords = model.core.system, time_coordinate(model, times)
-    values[: len(system.compartments)] = np.maximum(values[: len(system.compartments)], 0)
+    counts = np.setdiff1d(np.arange(len(system.compartments)), system.continuous)
+    values[counts] = np.maximum(values[counts], 0)
     derived = stacked(list(system.outputs.values()), system.inputs(model.core.parameters, times, values), len(times))
     data = dict(zip(system.index, values, strict=False)) | dict(zip(system.outputs, derived, strict=True))
     for name, total in zip(counted, values[system.size :], strict=True):
