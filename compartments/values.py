@@ -39,7 +39,9 @@ def initial_counts(system: System, counts: Array) -> Array:
     counts = np.where(crumbs, 0.0, counts)
     if not _RULES["a number of 0 or more"](counts).all():
         for k, (name, row) in enumerate(zip(system.compartments, counts, strict=True)):
-            _require(row, f"compartments.{name}", "a finite number" if k in system.continuous else "a number of 0 or more")
+            _require(
+                row, f"compartments.{name}", "a finite number" if k in system.continuous else "a number of 0 or more"
+            )
     return counts
 
 

@@ -78,8 +78,8 @@ def _unsupported(document: Any) -> Iterator[str]:
         ):
             yield f"needs the SBML package {name!r}"
     for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            yield "has an algebraic rule" if rule.isAlgebraic() else f"has a rate rule for {rule.getVariable()!r}"
+        if rule.isAlgebraic():
+            yield "has an algebraic rule"
     if model.getNumConstraints():
         yield "has a constraint"
     for owner in (model, *model.getListOfSpecies()):
@@ -99,6 +99,9 @@ def _unsupported(document: Any) -> Iterator[str]:
     for species in model.getListOfSpecies():
         if species.getConstant() and not species.getHasOnlySubstanceUnits() and species.getCompartment() in changed:
             yield f"species {species.getId()!r} keeps its concentration in a compartment that changes size"
+    for species in (model.getSpecies(rule.getVariable()) for rule in model.getListOfRules() if rule.isRate()):
+        if species and not species.getHasOnlySubstanceUnits() and species.getCompartment() in changed:
+            yield f"has a rate rule for the concentration of {species.getId()!r} in a compartment that changes size"
     changed |= {assignment.getSymbol() for assignment in model.getListOfInitialAssignments()}
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():

@@ -46,10 +46,10 @@ def number_text(value: float) -> str:
 class Translator:
     """Holds a model's function definitions, and counts the terms written against the model's limit."""
 
-    def __init__(self, functions: Mapping[str, Any]) -> None:
+    def __init__(self, functions: Mapping[str, Any], number: Callable[[float], str] = number_text) -> None:
         libsbml = library()
         self._kinds = {value: name[4:] for name, value in vars(libsbml).items() if name.startswith("AST_")}
-        self._functions, self._terms = functions, 0
+        self._functions, self._number, self._terms = functions, number, 0
         self._calling: list[str] = []
 
     def text(self, node: Any, symbol: Callable[[str | None], str], key: str, depth: int = 0) -> str:
@@ -65,7 +65,7 @@ class Translator:
             raise ModelError(f"{key}: nested deeper than the limit of {limits.EXPRESSION_DEPTH} levels")
         kind = self._kinds.get(node.getType(), "")
         if node.isNumber():
-            return number_text(node.getValue())
+            return self._number(node.getValue())
         if kind in ("NAME", "NAME_TIME"):
             return symbol(node.getName() if kind == "NAME" else None)
         parts = [self.text(child, symbol, key, depth + 1) for child in _operands(node, kind in _JOINED)]

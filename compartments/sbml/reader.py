@@ -6,16 +6,17 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from compartments.core import Core
 from compartments.errors import ModelError
 from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.sbml.document import read_document
+from compartments.sbml.infinity import largest_will_do
 from compartments.sbml.library import ANNOTATION
 from compartments.sbml.mathml import Translator, number_text
-from compartments.schedule import full_state
+from compartments.sbml.net_rates import two_way
+from compartments.sbml.rate_rules import with_rate_rules
+from compartments.sbml.simultaneous import overwriting
 from compartments.sections import normalise
 
 
@@ -33,9 +34,10 @@ def _core(sections: dict[str, Any]) -> Core:
 
 
 class _Reader:
-    def __init__(self, model: Any) -> None:
-        self.model = model
-        self.math = Translator({f.getId(): f for f in model.getListOfFunctionDefinitions()})
+    def __init__(self, model: Any, name_infinity: bool = True) -> None:
+        self.model, self._infinity = model, ""
+        functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
+        self.math = Translator(functions, self._number if name_infinity else number_text)
         self.species = {s.getId(): s for s in model.getListOfSpecies()}
         self.reactions = {r.getId(): r for r in model.getListOfReactions()}
         self.values = {p.getId(): p.getValue() if p.isSetValue() else math.nan for p in model.getListOfParameters()}
@@ -43,7 +45,12 @@ class _Reader:
         for reaction in self.reactions.values():
             parts = (*reaction.getListOfReactants(), *reaction.getListOfProducts())
             self.values |= {part.getId(): part.getStoichiometry() for part in parts if part.isSetId()}
-        self.rules = {r.getVariable(): r.getMath() for r in model.getListOfRules() if r.isSetMath()}
+        rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
+        self.rules = {rule.getVariable(): rule.getMath() for rule in rules if rule.isAssignment()}
+        self.rate_rules = {rule.getVariable(): rule.getMath() for rule in rules if rule.isRate()}
+        for name, count in Counter(rule.getVariable() for rule in rules).items():
+            if count > 1 and name in self.rate_rules:
+                raise ModelError(f"{name!r} has a rate rule and another rule")
         self.starts = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()}
         self.assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
         ids = [*self.species, *self.values, *self.reactions]
@@ -53,12 +60,15 @@ class _Reader:
             or len(set(ids)) < len(ids)
         ):
             raise ModelError("an identifier is used twice")
-        for name in {*self.rules, *self.starts, *self.assigned} - {*self.species, *self.values}:
+        for name in {*self.rules, *self.rate_rules, *self.starts, *self.assigned} - {*self.species, *self.values}:
             raise ModelError(f"a rule or an assignment sets {name!r}, which is no species, parameter or compartment")
         self.taken = {*ids, "t"}
         self.names = {name: name for name in ids} | ({"t": self._fresh("t")} if "t" in ids else {})
         self.parameters: dict[str, float] = {}
         self.define: dict[str, str] = {}
+        self.slopes: dict[str, str] = {}
+        self.late: set[str] = set()
+        self.fleeting: set[str] = set()
         self._locals: dict[tuple[str, str], str] = {}
         self._wanted: dict[tuple[str, bool], str] = {}
         self._pending: list[tuple[str, bool]] = []
@@ -68,6 +78,14 @@ class _Reader:
             name += "_"
         self.taken.add(name)
         return name
+
+    def _number(self, value: float) -> str:
+        """INF gets a name, so that its uses can be found."""
+        if not math.isinf(value):
+            return number_text(value)
+        self._infinity = self._infinity or self._fresh("INF")
+        self.parameters[self._infinity] = math.inf
+        return self._infinity if value > 0 else f"(-{self._infinity})"
 
     def _text(self, node: Any, key: str, initial: bool = False, local: dict[str | None, str] | None = None) -> str:
         return self.math.text(node, lambda name: (local or {}).get(name) or self._symbol(name, initial, key), key)
@@ -81,7 +99,9 @@ class _Reader:
         if name in self.values and math.isnan(self.values[name]) and name not in self.rules and name not in self.starts:
             raise ModelError(f"{key}: the parameter {name!r} has no value")
         text = self.names[name]
-        if name in self.reactions or (initial and (name in self.rules or name in self.species)):
+        if name in self.reactions or (
+            initial and (name in self.rules or name in self.rate_rules or name in self.species)
+        ):
             if (name, initial) not in self._wanted:
                 self._wanted[name, initial] = self._fresh(f"{text}_initial") if initial else text
                 self._pending.append((name, initial))
@@ -103,9 +123,13 @@ class _Reader:
         return f"{text} * {self._size(name, initial)}" if self._is_concentration(name) else text
 
     def _first_amount(self, name: str) -> float | str:
-        species = self.species[name]
         if name in self.starts:
             return self._amount(name, self.starts[name], f"initial assignment to {name!r}", True)
+        if name in self.values:
+            if not math.isfinite(self.values[name]):
+                raise ModelError(f"{name!r}: has a rate rule, but no finite value to start from")
+            return self.values[name]
+        species = self.species[name]
         if species.isSetInitialConcentration():
             return f"{number_text(species.getInitialConcentration())} * {self._size(name, True)}"
         if not species.isSetInitialAmount():
@@ -131,6 +155,8 @@ class _Reader:
                 if species is None:
                     raise ModelError(f"reaction {name!r}: unknown species {part.getSpecies()!r}")
                 if not (species.getBoundaryCondition() or species.getConstant()):
+                    if part.getSpecies() in self.rate_rules:
+                        raise ModelError(f"reaction {name!r}: changes {part.getSpecies()!r}, which has a rate rule")
                     if not float(amount).is_integer():
                         raise ModelError(f"reaction {name!r}: the stoichiometry {amount:g} is not a whole number")
                     net[self.names[part.getSpecies()]] += sign * int(amount)
@@ -143,6 +169,13 @@ class _Reader:
             key = f"event {name!r}"
             targets = {a.getVariable(): a.getMath() for a in event.getListOfEventAssignments() if a.isSetMath()}
             if trigger is not None and trigger.isSetMath() and targets:
+                if (self.model.getLevel(), self.model.getVersion()) >= (
+                    2,
+                    4,
+                ) and not event.getUseValuesFromTriggerTime():
+                    self.late.add(name)
+                if self.model.getLevel() > 2 and not trigger.getPersistent():
+                    self.fleeting.add(name)
                 result[name] = {
                     "when": self._text(trigger.getMath(), key),
                     "at_start": self.model.getLevel() > 2 and not trigger.getInitialValue(),
@@ -156,34 +189,39 @@ class _Reader:
         compartments = {}
         for name, node in self.rules.items():
             self.define[self.names[name]] = self._amount(name, node, f"rule for {name!r}", False)
-        for name in (name for name in self.values if name not in self.rules):
+        for name in (name for name in self.values if name not in self.rules and name not in self.rate_rules):
             if name in self.starts:
                 self.define[self.names[name]] = self._text(self.starts[name], f"initial assignment to {name!r}", True)
             elif not math.isnan(self.values[name]):
-                self.parameters[self.names[name]] = max(-1e308, min(self.values[name], 1e308))
+                self.parameters[self.names[name]] = self.values[name]
         outputs = [self.names[name] for name in self.species if name in self.rules]
         for name in (name for name in self.species if name not in self.rules):
             compartments[self.names[name]] = self._first_amount(name)
+        for name, node in self.rate_rules.items():
+            compartments[self.names[name]] = self._first_amount(name)
+            self.slopes[self.names[name]] = self._amount(name, node, f"rate rule for {name!r}", False)
         changes = {name: change for name in self.reactions if (change := self._change(name))}
         events = {name: {"rate": self._rate(name), "change": change} for name, change in changes.items()}
         interventions = self._interventions()
         self._define_pending()
-        self._freeze(compartments, {name for change in changes.values() for name in change}, outputs)
-        labels = {
-            self.names[n]: s.getName()
-            for n, s in self.species.items()
-            if s.getName() not in ("", n) and self.names[n] in compartments
-        }
-        sections = {
+        sections: dict[str, Any] = {
             "compartments": compartments,
             "parameters": self.parameters,
             "define": self.define,
             "events": events,
         }
-        sections |= {"interventions": interventions, "outputs": outputs, "labels": labels}
-        self._refuse_backward_flow(sections)
+        sections |= {"interventions": interventions, "outputs": outputs, "continuous": list(self.slopes)}
+        if not self._settle_infinities(sections) and self._infinity:
+            return _Reader(self.model, name_infinity=False).sections()
+        self._freeze(compartments, {*self.slopes, *(name for change in changes.values() for name in change)}, outputs)
+        sections["labels"] = {
+            self.names[n]: s.getName()
+            for n, s in self.species.items()
+            if s.getName() not in ("", n) and self.names[n] in compartments
+        }
+        self._as_events(sections)
         name = self.model.getName() or self.model.getId()
-        return sections | ({"name": name} if name else {}) | self._annotation(events)
+        return sections | ({"name": name} if name else {}) | self._annotation(sections["events"])
 
     def _define_pending(self) -> None:
         while self._pending:
@@ -198,13 +236,20 @@ class _Reader:
 
     def _freeze(self, compartments: dict[str, Any], reacting: set[str], outputs: list[str]) -> None:
         """Make numbers of initial assignments that must not follow an event, and of fixed, fractional species."""
-        core = _core({"compartments": compartments, "parameters": self.parameters, "define": self.define})
+        core = _core(
+            {
+                "compartments": compartments,
+                "parameters": self.parameters,
+                "define": self.define,
+                "continuous": list(self.slopes),
+            }
+        )
         changing = {self.names[name] for name in self.assigned}
         moving = {k for k, name in enumerate(core.system.parameters) if name in changing}
         nodes = {
             self.names[n]: core.system.expression(self.names[n], n)
             for n in self.starts
-            if n in self.values and n not in self.rules
+            if n in self.values and n not in self.rules and n not in self.rate_rules
         }
         moved = {node for name, node in nodes.items() if name in changing}
         for name, node in nodes.items():
@@ -217,22 +262,49 @@ class _Reader:
                 outputs.append(name)
                 del compartments[name]
 
-    def _refuse_backward_flow(self, sections: dict[str, Any]) -> None:
-        """A reversible reaction whose law is a net rate has no meaning as one random event."""
+    def _settle_infinities(self, sections: dict[str, Any]) -> bool:
+        """Make INF infinite where the largest number would act otherwise, and say whether that was so."""
+        infinite = [name for name, value in self.parameters.items() if math.isinf(value)]
+        self.parameters.update({name: math.copysign(1e308, self.parameters[name]) for name in infinite})
+        results = [
+            *(event["rate"] for event in sections["events"].values()),
+            *self.slopes.values(),
+            *sections["outputs"],
+        ]
+        results += [
+            formula
+            for entry in sections["interventions"].values()
+            for name, formula in entry["set"].items()
+            if name in sections["compartments"]
+        ]
+        signs = {name: "-" * (self.parameters[name] < 0) for name in infinite}
+        if not infinite or largest_will_do(_core(sections), infinite, results):
+            return False
+        for name in sorted({self.names[name] for name in self.assigned}.intersection(infinite)):
+            raise ModelError(
+                f"{name!r} starts at INF, is set by an event and is used in arithmetic, which episeason cannot honour"
+            )
+        self.parameters[zero := self._fresh("INF_reciprocal")] = 0.0
+        for name in infinite:
+            self.define[name] = f"{signs[name]}1 / {zero}"
+            del self.parameters[name]
+        return True
+
+    def _as_events(self, sections: dict[str, Any]) -> None:
+        """Give net rates, rate rules and simultaneous events the form that our engines know."""
         core = _core(sections)
-        system = core.system
-        first = full_state(system, core.parameters, core.counts, 0.0)
-        for event in (event for event in system.events if self.reactions[event.name].getReversible()):
-            spent = first.copy()
-            for k, amount in event.change.items():
-                spent[k] = 0 if amount < 0 else max(spent[k], 1)
-            if (
-                stacked([event.rate], system.inputs(core.parameters, 0.0, np.column_stack([first, spent])), 2) < 0
-            ).any():
-                raise ModelError(
-                    f"reaction {event.name!r}: is reversible and its rate goes negative; split it into a forward and a"
-                    " backward reaction"
-                )
+        for name in overwriting(core, self.late, self.fleeting):
+            sections["interventions"][name]["adds"] = False
+        reversible = {name for name, reaction in self.reactions.items() if reaction.getReversible()}
+        sections["events"], notes = two_way(core, reversible, self._fresh)
+        if self.slopes:
+            species, reactions = {self.names[name] for name in self.species}, set(sections["events"])
+            events, continuous = with_rate_rules(_core(sections), self.slopes, species, self._fresh)
+            sections |= {"events": events, "continuous": continuous}
+            made = ", ".join(name for name in events if name not in reactions)
+            notes.append(f"The terms of the rate rules are paired into flows: {made or 'those of the reactions'}.")
+        if notes:
+            sections["notes"] = "\n".join(notes)
 
     def _annotation(self, events: dict[str, Any]) -> dict[str, Any]:
         """What an export of ours has noted, as far as it still fits the model."""

@@ -64,7 +64,9 @@ def moments(model: Model, times: Array, state: Array, rtol: float = 1e-9) -> tup
     extension = Extension(equations.derivative, equations.size, equations.jump)
     start = np.append(state, np.zeros(len(equations.upper[0]) + len(state)))
     values = sample(
-        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol, backward=False).until(times[-1], times),
+        Flow(model.core.system, model.core.parameters, times[0], start, None, extension, rtol, backward=False).until(
+            times[-1], times
+        ),
         times,
     )
     covariance = np.array([equations.unpack(column)[0] for column in values[len(state) :].T])

@@ -1,0 +1,112 @@
+"""SBML events that can fire at one instant, where SBML's rule and ours might part.
+
+Ours works everything out from the state before any of them (`compartments.parts.mean_effect`). SBML's does so only for
+persistent events that take their values at trigger time, and lets the last assignment win even if it reads ``X + a``.
+"""
+
+from collections.abc import Container, Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartments.core import Core
+from compartments.errors import ModelError
+from compartments.expressions import graph
+from compartments.expressions.derivatives import gradients
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.graph import CONSTANT, STATE, TIME, ZERO, Node, T
+from compartments.parts import Action
+from compartments.schedule import full_state
+
+_SOME_DATE = "a date that is not known ahead"
+
+
+@dataclass(frozen=True)
+class _Event:
+    name: str
+    watches: set[int]
+    actions: dict[int | None, Action]
+    causes: set[Hashable]
+    """The dates and the crossings at which its trigger may turn true."""
+
+
+def overwriting(core: Core, late: Container[str], fleeting: Container[str]) -> set[str]:
+    """The events whose sets must not add up. A clash that our rule cannot settle as SBML does is refused.
+
+    Those that are ``late`` have useValuesFromTriggerTime = false, and the ``fleeting`` have persistent = false.
+    """
+    system, events, found = core.system, list[_Event](), set[str]()
+    for entry in system.interventions:
+        trigger = graph.truth(system.expression(core.sections["interventions"][entry.name]["when"], entry.name))
+        actions = {action.target: action for action in entry.actions}
+        causes = set(_causes(core, trigger, bool(entry.at_start)))
+        events.append(_Event(entry.name, set(graph.reads([trigger], "state")), actions, causes))
+    setters: dict[int | None, list[_Event]] = {}
+    for event in events:
+        for target in event.actions:
+            setters.setdefault(target, []).append(event)
+
+    def rivals(event: _Event, entry: int | None) -> Iterator[_Event]:
+        return (other for other in setters.get(entry, ()) if other is not event and _coincide(event, other, setters))
+
+    def refuse(event: _Event, attribute: str, other: _Event, entry: int, what: str) -> ModelError:
+        return ModelError(
+            f'event {event.name!r} has {attribute}="false" and can fire together with {other.name!r}, which sets'
+            f" {list(system.index)[entry]!r} in its {what}; the outcome depends on their order, which episeason cannot"
+            " honour"
+        )
+
+    for event in events:
+        for watched in sorted(event.watches) if event.name in fleeting else ():
+            for other in rivals(event, watched):
+                raise refuse(event, "persistent", other, watched, "trigger")
+        for target, action in event.actions.items():
+            for read in graph.reads([action.value], "state") if event.name in late else ():
+                for other in rivals(event, read):
+                    # One after the other, increments add up, as ours do.
+                    if not (read == target and other.name in late and _adds(action) and _adds(other.actions[read])):
+                        raise refuse(event, "useValuesFromTriggerTime", other, read, "assignments")
+            if event.name not in late and action.adds and any(rivals(event, target)):
+                found.add(event.name)
+    return found
+
+
+def _adds(action: Action) -> bool:
+    """Whether it adds an amount that does not depend on its target."""
+    steps = [node for node in graph.walk([action.value]) if node.op in ("floor", *graph.COMPARISONS)]
+    return action.adds and action.target not in graph.reads(steps, "state")
+
+
+def _coincide(a: _Event, b: _Event, setters: dict[int | None, list[_Event]]) -> bool:
+    if not a.causes.isdisjoint(b.causes):
+        return True
+    for one, other in ((a, b), (b, a)):
+        if _SOME_DATE in one.causes and any(isinstance(cause, float) for cause in other.causes):
+            return True
+    first, second = ({setter.name for k in event.watches for setter in setters.get(k, ())} for event in (a, b))
+    return bool((first & second) - {a.name, b.name})  # a third event can set both off
+
+
+def _causes(core: Core, trigger: Node, at_start: bool) -> Iterator[Hashable]:
+    state = full_state(core.system, core.parameters, core.counts, 0.0)
+
+    def value(node: Node, time: float = 0.0) -> float:
+        return float(stacked([node], core.system.inputs(core.parameters, time, state))[0])
+
+    if at_start and value(trigger):
+        yield 0.0
+    for node in graph.walk([trigger]):
+        if node.op not in graph.COMPARISONS or node.level == CONSTANT or any(arg.boolean for arg in node.args):
+            continue
+        if not node.level & TIME:
+            yield frozenset(value(arg) if arg.level == CONSTANT else arg for arg in node.args)
+            continue
+        gap = node.args[1] - node.args[0]
+        slope = gradients([gap], [T])[0].get(0, ZERO)
+        bent = any(part.level and part.op in ("floor", *graph.COMPARISONS) for part in graph.walk([gap]))
+        if node.level & STATE or slope.level or bent or not value(slope):
+            yield _SOME_DATE
+        elif np.isfinite(date := -value(gap) / value(slope)):
+            before, at, after = (value(trigger, date + side * 1e-9 * (abs(date) or 1)) for side in (-1, 0, 1))
+            if date >= 0 and (trigger.level & STATE or at > before or after > at):
+                yield float(f"{date:.12g}")
