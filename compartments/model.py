@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from compartments import arguments as check
 from compartments.core import Core
 from compartments.display import as_html
+from compartments.sbml.scaling import scaled
 from compartments.sections import Sections, normalise
 from compartments.storage.models import write_model
 
@@ -18,8 +19,8 @@ from compartments.storage.models import write_model
 class Model:
     """A compartmental model: counts that change by events, at rates that may follow the seasons.
 
-    The keywords are the sections of a model file. A model never changes: `with_values` and `replace`
-    return new ones. Each section can be read back as an attribute.
+    The keywords are the sections of a model file. A model never changes: `with_values`, `replace` and
+    `scaled` return new ones. Each section can be read back as an attribute.
 
     Examples
     --------
@@ -104,6 +105,21 @@ class Model:
     def replace(self, **sections: Any) -> Model:
         """The model with whole sections replaced, as in ``model.replace(interventions={})``."""
         return Model(**(self.core.sections | sections))
+
+    def scaled(self, population: float) -> Model:
+        """A model in proportions as one in counts, with the same R0 and its curves multiplied by ``population``.
+
+        That becomes a parameter. Other parameters and the definitions keep their values, so a threshold or an output
+        is still a proportion.
+
+        Examples
+        --------
+        >>> import episeason as es
+        >>> shares = es.Model(compartments={"I": 0.25}, events={"recovery": {"rate": "I", "change": {"I": -1}}})
+        >>> shares.scaled(population=1000).initial["I"]
+        250.0
+        """
+        return Model(**scaled(self.core, check.positive(population, "population")))
 
     def to_dict(self) -> dict[str, Any]:
         """The sections as plain data, which ``Model(**sections)`` takes back. Tables are included."""

@@ -50,7 +50,8 @@ def require_random_events(system: System) -> None:
     rest = "so the model has an ODE, but no runs and no theory of chance"
     for k in system.continuous[:1]:
         raise ModelError(
-            f"compartments.{system.compartments[k]}: is continuous (in SBML, a rate rule that moves no individuals), {rest}"
+            f"compartments.{system.compartments[k]}: is continuous (in SBML, a rate rule that does not keep a count),"
+            f" {rest}"
         )
     for event in (event for event in system.events if event.ode_only):
         raise ModelError(
@@ -63,8 +64,9 @@ def whole_counts(system: System, counts: Array) -> Array:
     """The counts rounded to the nearest whole number, refusing to round a population away."""
     require_random_events(system)
     rounded = np.floor(counts) + (counts % 1 >= 0.5)
+    remedy = "model.scaled(population=...) turns proportions into counts, and with_values sets one count"
     for wrong, reason in (
-        ((rounded == 0) & (counts > 0), "would round to 0, but stochastic runs count whole individuals"),
+        ((rounded == 0) & (counts > 0), f"would round to 0, but stochastic runs count whole individuals; {remedy}"),
         (rounded > limits.LARGEST_COUNT, "is beyond the largest count, 2^53"),
     ):
         for row, column in np.argwhere(wrong)[:1]:
