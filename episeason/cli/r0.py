@@ -20,9 +20,19 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Compute the Floquet R0, the type reproduction numbers and the growth rate."""
+    from compartments.sbml.suggestion import likely_infected
     from deterministic.invasion.reproduction import reproduction_numbers
 
     model, reasons = edits.load(source), dict[str, str]()
+    if not model.infected:
+        likely = ",".join(likely_infected(model.core))
+        advice = (
+            f"the rates suggest --infected {likely}; check that, and pass it" if likely else "list them with --infected"
+        )
+        listed = ", ".join(list(model.compartments)[:_MOST_SHOWN]) + ", ..." * (len(model.compartments) > _MOST_SHOWN)
+        raise ModelError(
+            f"infected: R0 needs to know which compartments carry the infection; {advice} (the model has {listed})"
+        )
     found = reproduction_numbers(model, reasons)
     if "R0" in reasons:
         raise ModelError(reasons["R0"])
