@@ -52,6 +52,10 @@ class Checkpoint:
         """Claim the folder for ``plan``, and return the size of its chunks."""
         settings = {entry.name: _fingerprint(getattr(plan, entry.name)) for entry in fields(plan)}
         if self.stored and settings["model"] != self.stored["settings"].get("model"):
+            # Runs take no notice of `signed`, which the SBML reader did not always write.
+            events = {name: event | {"signed": False} for name, event in plan.model.core.sections["events"].items()}
+            settings["model"] = _fingerprint(plan.model.replace(events=events))
+        if self.stored and settings["model"] != self.stored["settings"].get("model"):
             settings["model"] = _fingerprint(plan.model.replace(notes=former_notes(plan.model.name)))
         if not self.stored:
             self.stored = {"format_version": FORMAT_VERSION, "version": __version__, "chunk_runs": chunk_runs}
