@@ -14,6 +14,7 @@ from compartments.sbml.terms import Algebra
 from compartments.schedule import full_state
 
 _TIMES = np.geomspace(1e-3, 1e4, 141)
+_MOST_INTERVENTIONS = 50
 
 
 def seen_negative(core: Core, rate: Node) -> bool:
@@ -21,7 +22,8 @@ def seen_negative(core: Core, rate: Node) -> bool:
     system, first = core.system, full_state(core.system, core.parameters, core.counts, 0.0)
     times = np.append(0.0, _TIMES if rate.level & TIME else [])
     states = [first]
-    for entry in system.interventions[:50]:
+    # What an intervention sets may be meant only for the times after it, so the two are not tried together.
+    for entry in () if rate.level & TIME else system.interventions[:_MOST_INTERVENTIONS]:
         effect, after = mean_effect(entry.actions), first.copy()
         after[list(effect)] = stacked(list(effect.values()), system.inputs(core.parameters, 0.0, first))
         states.append(np.append(after[: len(system.compartments)].clip(0), after[len(system.compartments) :]))
