@@ -6,11 +6,15 @@ import numpy as np
 
 from compartments import limits
 from compartments.arguments import Array
-from compartments.errors import ModelError
+from compartments.errors import ModelError, warn
+from compartments.expressions import graph
 from compartments.expressions.evaluate import evaluate
 from compartments.expressions.graph import CONSTANT, Node
+from compartments.expressions.products import vanishes
 from compartments.system import System
 
+PLAINLY_A_COUNT = 100
+"""No proportion is this large, even where vectors outnumber their hosts."""
 WHOLE_WITHIN = 1e-9
 """How far rounding may have moved a number of trials from a whole number."""
 
@@ -60,13 +64,33 @@ def require_random_events(system: System) -> None:
         )
 
 
+def _refilled(system: System, counts: Array) -> Array:
+    """Where a model is plainly in individuals, the compartments into which some of those present can move."""
+    result, plain = np.zeros(counts.shape, bool), counts.max(axis=0) >= PLAINLY_A_COUNT
+    for empty in np.unique(counts[:, plain] == 0, axis=1).T:
+        zeros = set(map(graph.state, np.flatnonzero(empty).tolist()))
+        alike = plain & np.equal(counts == 0, empty[:, None]).all(axis=0)
+        for event in system.events:
+            taken = {graph.state(k) for k, amount in event.change.items() if amount < 0}
+            if taken and taken.isdisjoint(zeros) and not vanishes(event.rate, zeros):
+                result[[k for k, amount in event.change.items() if amount > 0]] |= alike
+    # The first cases are never rounded away, whatever might bring others.
+    result[system.infected] &= counts[system.infected].any(axis=0)
+    return result
+
+
 def whole_counts(system: System, counts: Array) -> Array:
     """The counts rounded to the nearest whole number, refusing to round a population away."""
     require_random_events(system)
     rounded = np.floor(counts) + (counts % 1 >= 0.5)
     remedy = "model.scaled(population=...) turns proportions into counts, and with_values sets one count"
+    lost = (rounded == 0) & (counts > 0)
+    if lost.any() and (passing := lost & _refilled(system, rounded)).any():
+        row, column = np.argwhere(passing)[0]
+        warn(f"compartments.{system.compartments[row]}: {counts[row, column]:g} is rounded to 0; others refill it")
+        lost &= ~passing
     for wrong, reason in (
-        ((rounded == 0) & (counts > 0), f"would round to 0, but stochastic runs count whole individuals; {remedy}"),
+        (lost, f"would round to 0, but stochastic runs count whole individuals; {remedy}"),
         (rounded > limits.LARGEST_COUNT, "is beyond the largest count, 2^53"),
     ):
         for row, column in np.argwhere(wrong)[:1]:

@@ -15,16 +15,14 @@ from compartments.expressions import graph
 from compartments.expressions.parser import FUNCTIONS, tokenize
 from compartments.parts import Action
 from compartments.sections import Sections
-
-_LARGEST_SHARE = 100
-"""Vectors may outnumber their hosts, so a proportion may pass 1; but a start above this looks like a count."""
+from compartments.values import PLAINLY_A_COUNT
 
 
 def scaled(core: Core, population: float) -> Sections:
     """The sections of the model in counts. The population becomes a parameter."""
     scaler = _Scaler(core)
     for name, count in zip(core.system.compartments, core.counts, strict=True):
-        if name in scaler.counts and count >= _LARGEST_SHARE:
+        if name in scaler.counts and count >= PLAINLY_A_COUNT:
             warn(
                 f"{name} starts at {count:g}, which does not look like a proportion; it is multiplied by {population:g}"
             )
