@@ -17,13 +17,17 @@ def largest_will_do(core: Core, infinite: Iterable[str], results: Iterable[str])
     used = [*core.initial_nodes, *(system.expression(formula, "model") for formula in results)]
     others = [system.expression(entry["when"], name) for name, entry in core.sections["interventions"].items()]
     others += [action.value for entry in system.interventions for action in entry.actions]
+    tiny = set[Node]()
     for node in graph.walk([*used, *others]):
-        vast = [arg in huge for arg in node.args]
-        if not any(vast) or (sum(vast) == 1 and node.op in (*graph.COMPARISONS, "min", "lower")):
-            continue
-        if node.op == "div" and not vast[0]:
-            continue
-        if sum(vast) > 1 or node.op not in ("add", "max", "upper", "where"):
+        vast, slight = [arg in huge for arg in node.args], [arg in tiny for arg in node.args]
+        if node.op == "div" and (vast[1] or slight[0]) and not (vast[0] or slight[1]):
+            tiny.add(node)
+        elif any(slight):
+            if any(vast) or node.op not in ("add", "sub", "neg", "mul", "scale"):
+                return False
+            tiny.update([node] * (all(slight) or node.op in ("mul", "scale")))
+        elif sum(vast) == 1 and node.op in ("add", "max", "upper", "where"):
+            huge.add(node)
+        elif any(vast) and (sum(vast) > 1 or node.op not in (*graph.COMPARISONS, "min", "lower")):
             return False
-        huge.add(node)
     return huge.isdisjoint(used)
