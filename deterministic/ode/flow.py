@@ -94,16 +94,16 @@ class Flow:
         switches = comparisons(self._nodes)
         self._switches, self._cuts_left = function(system, self.parameters, switches), _MOST_CUTS * (len(switches) > 1)
         counts = np.abs(self.state[: len(system.compartments)])
-        self._scale = counts.max() or 1.0
+        quantities = list(set(system.continuous) - set(system.infected))
+        self._scale = np.delete(counts, quantities).max(initial=0) or counts.max() or 1.0
         unguarded = {k for event in system.events for k in event.unguarded}
         two_way = {k for event in system.events if event.signed for k in event.mean_change}
         self._unguarded = sorted((unguarded | two_way) - set(system.continuous))
         self._followed = np.isin(np.arange(system.size), system.infected or range(len(counts)))
-        self._followed[list(unguarded | (set(system.continuous) - set(system.infected)))] = False
+        self._followed[[*unguarded, *quantities]] = False
         self._floor = np.full(system.size, 1e-6 * counts.min(initial=1.0, where=counts > 0))
         self._floor[~self._followed] = 1e-6 * min(1.0, self._scale)
-        for k in system.continuous:  # each has a unit of its own
-            self._floor[k] = min(self._floor[k], 1e-6 * counts[k] or np.inf)
+        self._floor[system.continuous] = 1e-6 * counts.min(initial=1.0, where=counts > 0)  # their units may differ
 
     def until(self, end: float, outputs: Array | tuple[()] = ()) -> Iterator[Step]:
         """The steps up to ``end``. The last is an instant, after whatever is due at ``end``.
