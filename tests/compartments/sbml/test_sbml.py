@@ -57,6 +57,8 @@ def assert_solves_as_roadrunner(model, path, times):
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
     theirs, ours = runner.simulate(times[0], times[-1], len(times), names), es.solve(model, times)
     for column, name in enumerate(names):
+        if name in model.outputs and np.isnan(theirs[0, column]):  # 0/0 is 0 here
+            theirs[0, column] = 0
         assert np.abs(ours[name].values - theirs[:, column]).max() <= 1e-5 * (np.ptp(theirs[:, column]) or 1), name
 
 
@@ -82,10 +84,9 @@ def bomb(sbml):
     ("law", "edit", "message"),
     [
         ("delay(A, 1)", lambda m: None, "delay"),
-        ("k * (A - B)", lambda m: None, "'decay'.*reversible"),
         ("A", lambda m: add_event(m, "time > 1", "A", "1").createDelay().setMath(math("2")), "delay"),
         ("A", lambda m: m.createAlgebraicRule().setMath(math("k - 1")), "algebraic rule"),
-        ("A", lambda m: [(r := m.createRateRule()).setVariable("k"), r.setMath(math("1"))], "rate rule"),
+        ("A", lambda m: [(r := m.createRateRule()).setVariable("A"), r.setMath(math("1"))], "rate rule"),
         ("A", lambda m: m.getReaction(0).getProduct(0).setStoichiometry(1.5), "stoichiometry"),
         ("A", lambda m: m.getReaction(0).setFast(True), "fast"),
         (
@@ -172,9 +173,32 @@ def test_without_the_library_the_message_gives_the_install_command(monkeypatch, 
         SIR.save(tmp_path / "m.xml")
 
 
-@pytest.mark.parametrize("number", [726, 956, 982])
+@pytest.mark.parametrize("number", [726, 956, 981, 982, 983, 988])
 def test_published_models_solve_as_in_roadrunner(number, outside):
     path = outside / f"sbml/BIOMD0000000{number}.xml"
     model = es.load(path)
-    assert es.from_toml(model.to_toml()) == model
+    assert es.from_toml(model.to_toml()) == model and model.to_toml().startswith("format_version = 1")
     assert_solves_as_roadrunner(model, path, np.linspace(0, 200, 401))
+
+
+def test_a_flaw_in_the_diagram_alone_is_passed_over(tmp_path):
+    text = libsbml.writeSBMLToString(document()[0])
+    misplaced = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1" layout:required="false"'
+    (tmp_path / "m.xml").write_text(text.replace("<sbml ", f"<sbml {misplaced} "))
+    assert libsbml.readSBML(str(tmp_path / "m.xml")).getNumErrors(libsbml.LIBSBML_SEV_ERROR)
+    assert es.load(tmp_path / "m.xml").initial["A"] == 100
+
+
+def test_a_rate_rule_may_change_a_concentration_or_a_size(tmp_path):
+    doc, sbml = document()
+    rule = sbml.createRateRule()
+    rule.setVariable("cell"), rule.setMath(math("0.3 * cell - 0.1"))
+    sbml.getCompartment(0).setConstant(False)
+    assert_solves_as_roadrunner(es.load(path := saved(doc, tmp_path)), path, np.linspace(0, 5, 11))
+    sbml.getSpecies("B").setBoundaryCondition(True)
+    rule.setVariable("B"), rule.setMath(math("A - 3 * B"))
+    assert_solves_as_roadrunner(es.load(path := saved(doc, tmp_path)), path, np.linspace(0, 5, 11))
+    rule = sbml.createRateRule()
+    rule.setVariable("cell"), rule.setMath(math("1"))
+    with pytest.raises(es.ModelError, match="rate rule for the concentration of 'B'"):
+        es.load(saved(doc, tmp_path))
