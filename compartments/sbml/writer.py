@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
@@ -47,10 +48,23 @@ def write_sbml(core: Core) -> str:
     return _Writer(core).text()
 
 
+def _increments(core: Core) -> set[str]:
+    """The interventions that only add to names to which others only add. In SBML each must read what the last left."""
+    entries = core.system.interventions
+    setters = Counter(action.target for entry in entries for action in entry.actions)
+    found = [e for e in entries if all(a.adds and graph.reads([a.value], "state") == [a.target] for a in e.actions)]
+    while True:
+        adders = Counter(action.target for entry in found for action in entry.actions)
+        kept = [entry for entry in found if all(adders[a.target] == setters[a.target] for a in entry.actions)]
+        if len(kept) == len(found):
+            return {entry.name for entry in found if any(setters[a.target] > 1 for a in entry.actions)}
+        found = kept
+
+
 class _Writer:
     def __init__(self, core: Core) -> None:
         self.core, self.model, self.libsbml = core, core.sections, library()
-        model = self.model
+        model, self.late = self.model, _increments(core)
         self.document = self.libsbml.SBMLDocument(3, 1)
         self.sbml, self.ids = self.document.createModel(), list[str]()
         names = [*model["compartments"], *model["parameters"], *model["forcings"], *model["define"]]
@@ -199,7 +213,10 @@ class _Writer:
 
     def _event(self, name: str, trigger: Node, at_start: bool, actions: dict[str, Node]) -> None:
         event = _set(
-            self.sbml.createEvent(), Id=self.ids[self._symbol(name).value], Name=name, UseValuesFromTriggerTime=True
+            self.sbml.createEvent(),
+            Id=self.ids[self._symbol(name).value],
+            Name=name,
+            UseValuesFromTriggerTime=name not in self.late,
         )
         _set(event.createTrigger(), Math=self._math(trigger, True), InitialValue=not at_start, Persistent=True)
         for target, value in actions.items():

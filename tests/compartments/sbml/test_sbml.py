@@ -161,6 +161,14 @@ def test_an_export_is_valid_and_solves_the_same_elsewhere(model, tmp_path):
     assert es.solve(back, times)["I"].values == pytest.approx(es.solve(model, times)["I"].values, rel=1e-6)
 
 
+def test_increments_on_one_date_still_add_up_in_an_export(tmp_path):
+    gifts = {"some": {"at": 0.31, "set": {"S": "S + 500"}}, "more": {"every": 0.31, "set": {"S": "S + 900"}}}
+    model, times = SIR.replace(interventions=gifts), np.linspace(0, 0.5, 6)
+    model.save(tmp_path / "m.xml")
+    assert_solves_as_roadrunner(model, tmp_path / "m.xml", times)
+    assert_solves_as_roadrunner(es.load(tmp_path / "m.xml"), tmp_path / "m.xml", times)
+
+
 def test_an_export_refuses_what_sbml_cannot_say(tmp_path):
     with pytest.raises(es.ModelError, match="rat_dies_of_plague.*burst"):
         PLAGUE.save(tmp_path / "m.xml")
