@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from compartments.arguments import Array
 from compartments.core import Core
 from compartments.errors import ModelError
 from compartments.expressions import graph
@@ -19,6 +20,7 @@ from compartments.parts import Action
 from compartments.schedule import full_state
 
 _SOME_DATE = "a date that is not known ahead"
+_KNOWN_DATE = "any date that is"
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,13 @@ def overwriting(core: Core, late: Container[str], fleeting: Container[str]) -> s
     Those that are ``late`` have useValuesFromTriggerTime = false, and the ``fleeting`` have persistent = false.
     """
     system, events, found = core.system, list[_Event](), set[str]()
+    first = full_state(system, core.parameters, core.counts, 0.0)
     for entry in system.interventions:
         trigger = graph.truth(system.expression(core.sections["interventions"][entry.name]["when"], entry.name))
         actions = {action.target: action for action in entry.actions}
-        causes = set(_causes(core, trigger, bool(entry.at_start)))
+        causes = set(_causes(core, first, trigger, bool(entry.at_start)))
         events.append(_Event(entry.name, set(graph.reads([trigger], "state")), actions, causes))
-    setters: dict[int | None, list[_Event]] = {}
-    for event in events:
-        for target in event.actions:
-            setters.setdefault(target, []).append(event)
-
-    def rivals(event: _Event, entry: int | None) -> Iterator[_Event]:
-        return (other for other in setters.get(entry, ()) if other is not event and _coincide(event, other, setters))
+    rivals = _Setters(events).rivals
 
     def refuse(event: _Event, attribute: str, other: _Event, entry: int, what: str) -> ModelError:
         return ModelError(
@@ -77,19 +74,37 @@ def _adds(action: Action) -> bool:
     return action.adds and action.target not in graph.reads(steps, "state")
 
 
-def _coincide(a: _Event, b: _Event, setters: dict[int | None, list[_Event]]) -> bool:
-    if not a.causes.isdisjoint(b.causes):
-        return True
-    for one, other in ((a, b), (b, a)):
-        if _SOME_DATE in one.causes and any(isinstance(cause, float) for cause in other.causes):
-            return True
-    first, second = ({setter.name for k in event.watches for setter in setters.get(k, ())} for event in (a, b))
-    return bool((first & second) - {a.name, b.name})  # a third event can set both off
+class _Setters:
+    """The events that set each entry, looked up by what makes them fire."""
+
+    def __init__(self, events: list[_Event]) -> None:
+        self._by_cause: dict[tuple[int | None, Hashable], list[_Event]] = {}
+        self._watching: dict[int | None, list[_Event]] = {}
+        self._names: dict[int | None, set[str]] = {}
+        for event in events:
+            dated = [_KNOWN_DATE] * any(isinstance(cause, float) for cause in event.causes)
+            for target in event.actions:
+                self._names.setdefault(target, set()).add(event.name)
+                self._watching.setdefault(target, []).extend([event] * bool(event.watches))
+                for cause in (*event.causes, *dated):
+                    self._by_cause.setdefault((target, cause), []).append(event)
+
+    def rivals(self, event: _Event, entry: int | None) -> Iterator[_Event]:
+        """The other events that set ``entry`` and can fire together with this one."""
+        causes = [*event.causes, *[_KNOWN_DATE] * (_SOME_DATE in event.causes)]
+        causes += [_SOME_DATE] * any(isinstance(cause, float) for cause in event.causes)
+        for cause in causes:
+            yield from (other for other in self._by_cause.get((entry, cause), ()) if other is not event)
+        if stirring := self._stirring(event) - {event.name}:  # a third event can set both off
+            for other in self._watching.get(entry, ()):
+                if other is not event and (stirring & self._stirring(other)) - {other.name}:
+                    yield other
+
+    def _stirring(self, event: _Event) -> set[str]:
+        return set().union(*(self._names.get(k, ()) for k in event.watches))
 
 
-def _causes(core: Core, trigger: Node, at_start: bool) -> Iterator[Hashable]:
-    state = full_state(core.system, core.parameters, core.counts, 0.0)
-
+def _causes(core: Core, state: Array, trigger: Node, at_start: bool) -> Iterator[Hashable]:
     def value(node: Node, time: float = 0.0) -> float:
         return float(stacked([node], core.system.inputs(core.parameters, time, state))[0])
 
