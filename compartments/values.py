@@ -6,11 +6,15 @@ import numpy as np
 
 from compartments import limits
 from compartments.arguments import Array
-from compartments.errors import ModelError
+from compartments.errors import ModelError, warn
+from compartments.expressions import graph
 from compartments.expressions.evaluate import evaluate
 from compartments.expressions.graph import CONSTANT, Node
+from compartments.expressions.products import vanishes
 from compartments.system import System
 
+PLAINLY_A_COUNT = 100
+"""No proportion is this large, even where vectors outnumber their hosts."""
 WHOLE_WITHIN = 1e-9
 """How far rounding may have moved a number of trials from a whole number."""
 
@@ -34,18 +38,59 @@ def initial_counts(system: System, counts: Array) -> Array:
     """The counts, refused if negative or not finite."""
     # An expression such as 1 - 0.9 - 0.1 leaves a negative crumb that means zero.
     crumb = 1e-15 * np.abs(np.where(np.isfinite(counts), counts, 0)).max(axis=0)
-    counts = np.where((counts < 0) & (counts > -crumb), 0.0, counts)
+    crumbs = (counts < 0) & (counts > -crumb)
+    crumbs[system.continuous] = False
+    counts = np.where(crumbs, 0.0, counts)
     if not _RULES["a number of 0 or more"](counts).all():
-        for name, row in zip(system.compartments, counts, strict=True):
-            _require(row, f"compartments.{name}", "a number of 0 or more")
+        for k, (name, row) in enumerate(zip(system.compartments, counts, strict=True)):
+            _require(
+                row, f"compartments.{name}", "a finite number" if k in system.continuous else "a number of 0 or more"
+            )
     return counts
+
+
+def require_random_events(system: System) -> None:
+    """Refuse a model that has an ODE, but is no process of whole individuals."""
+    rest = "so the model has an ODE, but no runs and no theory of chance"
+    for k in system.continuous[:1]:
+        raise ModelError(
+            f"compartments.{system.compartments[k]}: is continuous (in SBML, a rate rule that does not keep a count),"
+            f" {rest}"
+        )
+    for event in (event for event in system.events if event.ode_only):
+        raise ModelError(
+            f"events.{event.name}: is ode_only (in SBML, a net rate or a term of a rate rule that cannot be split into"
+            f" events), {rest}"
+        )
+
+
+def _refilled(system: System, counts: Array) -> Array:
+    """Where a model is plainly in individuals, the compartments into which some of those present can move."""
+    result, plain = np.zeros(counts.shape, bool), counts.max(axis=0) >= PLAINLY_A_COUNT
+    for empty in np.unique(counts[:, plain] == 0, axis=1).T:
+        zeros = set(map(graph.state, np.flatnonzero(empty).tolist()))
+        alike = plain & np.equal(counts == 0, empty[:, None]).all(axis=0)
+        for event in system.events:
+            taken = {graph.state(k) for k, amount in event.change.items() if amount < 0}
+            if taken and taken.isdisjoint(zeros) and not vanishes(event.rate, zeros):
+                result[[k for k, amount in event.change.items() if amount > 0]] |= alike
+    # The first cases are never rounded away, whatever might bring others.
+    result[system.infected] &= counts[system.infected].any(axis=0)
+    return result
 
 
 def whole_counts(system: System, counts: Array) -> Array:
     """The counts rounded to the nearest whole number, refusing to round a population away."""
+    require_random_events(system)
     rounded = np.floor(counts) + (counts % 1 >= 0.5)
+    remedy = "model.scaled(population=...) turns proportions into counts, and with_values sets one count"
+    lost = (rounded == 0) & (counts > 0)
+    if lost.any() and (passing := lost & _refilled(system, rounded)).any():
+        row, column = np.argwhere(passing)[0]
+        warn(f"compartments.{system.compartments[row]}: {counts[row, column]:g} is rounded to 0; others refill it")
+        lost &= ~passing
     for wrong, reason in (
-        ((rounded == 0) & (counts > 0), "would round to 0, but stochastic runs count whole individuals"),
+        (lost, f"would round to 0, but stochastic runs count whole individuals; {remedy}"),
         (rounded > limits.LARGEST_COUNT, "is beyond the largest count, 2^53"),
     ):
         for row, column in np.argwhere(wrong)[:1]:

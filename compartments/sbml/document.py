@@ -20,7 +20,7 @@ def read_document(text: str, key: str) -> Any:
     _screen(text, key)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
+        if error.isFatal() or (error.isError() and not _only_in_diagram(error)):
             raise ModelError(
                 f"{key}: not valid SBML: line {error.getLine()}: {error.getShortMessage()}:"
                 f" {' '.join(error.getMessage().split())[-200:]}"
@@ -30,6 +30,12 @@ def read_document(text: str, key: str) -> Any:
     for problem in _unsupported(document):
         raise ModelError(f"{key}: {problem}, which episeason cannot honour")
     return document
+
+
+def _only_in_diagram(error: Any) -> bool:
+    """Layout and render say how a model is drawn, and nothing of its mathematics."""
+    misplaced = re.search(r"package '(layout|render)\w*' cannot be used", error.getMessage())
+    return error.getPackage() in ("layout", "render") or bool(misplaced)
 
 
 def _screen(text: str, key: str) -> None:
@@ -72,8 +78,8 @@ def _unsupported(document: Any) -> Iterator[str]:
         ):
             yield f"needs the SBML package {name!r}"
     for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            yield "has an algebraic rule" if rule.isAlgebraic() else f"has a rate rule for {rule.getVariable()!r}"
+        if rule.isAlgebraic():
+            yield "has an algebraic rule"
     if model.getNumConstraints():
         yield "has a constraint"
     for owner in (model, *model.getListOfSpecies()):
@@ -93,6 +99,9 @@ def _unsupported(document: Any) -> Iterator[str]:
     for species in model.getListOfSpecies():
         if species.getConstant() and not species.getHasOnlySubstanceUnits() and species.getCompartment() in changed:
             yield f"species {species.getId()!r} keeps its concentration in a compartment that changes size"
+    for species in (model.getSpecies(rule.getVariable()) for rule in model.getListOfRules() if rule.isRate()):
+        if species and not species.getHasOnlySubstanceUnits() and species.getCompartment() in changed:
+            yield f"has a rate rule for the concentration of {species.getId()!r} in a compartment that changes size"
     changed |= {assignment.getSymbol() for assignment in model.getListOfInitialAssignments()}
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
