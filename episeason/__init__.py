@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from compartments.errors import ModelError as ModelError
     from compartments.errors import ModelWarning as ModelWarning
     from compartments.errors import SimulationError as SimulationError
+    from compartments.groups.stages import stages as stages
     from compartments.groups.stratify import stratify as stratify
     from compartments.loading import from_toml as from_toml
     from compartments.loading import load as load

@@ -1,0 +1,204 @@
+"""Erlang waiting times: a compartment as a chain of stages, whose total keeps its name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from compartments import arguments as check
+from compartments import limits
+from compartments.errors import ModelError
+from compartments.expressions import graph
+from compartments.expressions.evaluate import stacked
+from compartments.expressions.parser import parse
+from compartments.groups.contacts import Contacts
+from compartments.groups.exits import Exit, Exits, per_head
+from compartments.model import Model
+from compartments.parts import Action
+from compartments.results import require_model
+
+
+def stages(
+    model: Model, counts: Mapping[str, int], *, ending: Sequence[str] = (), throughout: Sequence[str] = ()
+) -> Model:
+    """The model with Erlang waiting times of the same means. The stages of ``I`` are ``I_1``, ``I_2`` and so on.
+
+    ``I`` still names their total, in expressions and in results. Newcomers and the initial counts enter the first
+    stage. The model's ``notes`` say how each way out was read.
+
+    Parameters
+    ----------
+    counts
+        The number of stages of each compartment that is to be divided.
+    ending
+        Events that end the last stage. By default, the ways out that do not act throughout.
+    throughout
+        Events that act on every stage at their own rate. By default those that the uninfected share, such as
+        natural death, and infection and migration.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> model = es.stages(es.load("seir").with_values(eps=0), {"E": 3, "I": 2})
+    >>> model.infected, round(es.r0(model), 6)
+    (('E_1', 'E_2', 'E_3', 'I_1', 'I_2'), 2.0)
+    """
+    require_model(model)
+    given = check.table(counts, "stages", model.compartments)
+    wanted = {name: check.whole(count, f"stages.{name}", 1) for name, count in given.items()}
+    if len(model.compartments) + sum(wanted.values()) - len(wanted) > limits.COMPARTMENTS:
+        raise ModelError(f"stages: so many would pass the limit of {limits.COMPARTMENTS:,} compartments")
+    last = check.names(ending, "ending", model.events, "event")
+    every = check.names(throughout, "throughout", model.events, "event")
+    for name in (*last, *every):
+        if name in last and name in every:
+            raise ModelError(f"ending and throughout: both list {name!r}")
+        if not any(model.core.system.index[x] in _taken(model, name) for x in wanted):
+            raise ModelError(f"events.{name}: is no way out of {' or '.join(wanted)}")
+    divided = {name: wanted[name] for name in model.compartments if wanted.get(name, 1) > 1}
+    return Model(**_Chains(model, divided, Exits(model.core, last, every)).sections()) if divided else model
+
+
+def _taken(model: Model, event: str) -> list[int]:
+    change = model.core.system.events[list(model.events).index(event)].change
+    return [k for k, amount in change.items() if amount < 0]
+
+
+class _Chains:
+    def __init__(self, model: Model, counts: dict[str, int], exits: Exits) -> None:
+        self.model, self.base, self.system, self.exits = model, model.core.sections, model.core.system, exits
+        self._writer = Contacts(model.core)
+        self._used = {*self.system.names, *model.events}
+        self.chains = {name: self._numbered(name, count) for name, count in counts.items()}
+        self.ways = {name: exits.sort(self.system.index[name]) for name in counts}
+
+    def _numbered(self, stem: str, count: int) -> list[str]:
+        """Names that the model does not use yet."""
+        stem += "_"
+        while not self._used.isdisjoint(names := [f"{stem}{k + 1}" for k in range(count)]):
+            stem += "stage"
+        self._used.update(names)
+        return names
+
+    def _text(self, node: graph.Node | None) -> str:
+        assert node is not None
+        return self._writer.text(node, str)
+
+    def _parts(self, name: str) -> list[str]:
+        return self.chains.get(name, [name])
+
+    def sections(self) -> dict[str, Any]:
+        base, chains = self.base, self.chains
+        labels = {
+            part: f"{base['labels'][name]} (stage {k + 1})"
+            for name in chains
+            if name in base["labels"]
+            for k, part in enumerate(chains[name])
+        }
+        return base | {
+            "notes": "\n".join([base["notes"], *map(self._note, chains)]).strip(),
+            "compartments": {
+                part: 0 if k else count
+                for name, count in base["compartments"].items()
+                for k, part in enumerate(self._parts(name))
+            },
+            "infected": [part for name in base["infected"] for part in self._parts(name)],
+            "define": {name: " + ".join(parts) for name, parts in chains.items()} | base["define"],
+            "outputs": [*chains, *base["outputs"]],
+            "events": self._events(),
+            "interventions": {name: self._intervention(name, entry) for name, entry in base["interventions"].items()},
+            "disease_free": {
+                part: f"({value}) / {len(chains[name])}" if name in chains and value != 0 else value
+                for name, value in base["disease_free"].items()
+                for part in self._parts(name)
+            },
+            "labels": base["labels"] | labels,
+        }
+
+    def _note(self, name: str) -> str:
+        ends, others = (", ".join(way.event.name for way in ways) for ways in self.ways[name])
+        also = f"; on every stage: {others}" if others else ""
+        return f"{name} has {len(self.chains[name])} stages. At the end of the last: {ends}{also}."
+
+    def _arrival(self, source: str, stage: int, target: str) -> str:
+        """Where one who is moved in the middle of a stay arrives: in the same stage of a like compartment."""
+        alike = (source in self.model.infected) == (target in self.model.infected)
+        parts = self._parts(target)
+        return parts[stage if alike and len(parts) == len(self._parts(source)) else 0]
+
+    def _events(self) -> dict[str, Any]:
+        events: dict[str, Any] = {}
+        leaving: dict[str, tuple[str, Exit, bool]] = {}
+        for name, (ends, others) in self.ways.items():
+            for way in (*ends, *others):
+                if way.event.name in leaving:
+                    raise ModelError(
+                        f"events.{way.event.name}: takes from both {leaving[way.event.name][0]} and {name}; "
+                        "only one of them can have stages"
+                    )
+                leaving[way.event.name] = name, way, any(way is end for end in ends)
+        for event, entry in self.base["events"].items():
+            source, out, ends_it = leaving.get(event, ("", None, False))
+            change = {self._parts(name)[0]: amount for name, amount in entry["change"].items() if name != source}
+            if out is None:
+                events[event] = entry | {"change": change}
+            elif ends_it:
+                parts = self.chains[source]
+                rate = f"{len(parts)} * {self._text(out.hazard)} * {parts[-1]}"
+                events[event] = entry | {"rate": rate, "change": {parts[-1]: -1} | change}
+            else:
+                events |= self._on_every_stage(source, out)
+        for name, parts in self.chains.items():
+            total = " + ".join(self._text(way.hazard) for way in self.ways[name][0])
+            steps = self._numbered(f"{name}_leaves_stage", len(parts) - 1)
+            for event, here, there in zip(steps, parts, parts[1:], strict=False):
+                events[event] = {"rate": f"{len(parts)} * ({total}) * {here}", "change": {here: -1, there: 1}}
+        return events
+
+    def _on_every_stage(self, source: str, way: Exit) -> dict[str, Any]:
+        event, parts = way.event.name, self.chains[source]
+        entry = self.base["events"][event]
+        for series in (name for name, seen in self.base["observed"].items() if seen.get("event") == event):
+            raise ModelError(
+                f"observed.{series}: counts {event}, which would be one event for each stage of {source}; "
+                "list it in ending=, or leave the series out"
+            )
+        rest = {name: amount for name, amount in entry["change"].items() if name != source}
+        if self.exits.is_migration(way) and any(len(self._parts(name)) != len(parts) for name in rest):
+            raise ModelError(f"events.{event}: {source} and {', '.join(rest)} need the same number of stages")
+        events = {}
+        for stage, (name, part) in enumerate(zip(self._numbered(event, len(parts)), parts, strict=True)):
+            rate = f"{self._text(way.hazard)} * {part}" if way.hazard else f"({entry['rate']}) * {part} / {source}"
+            kept = 0 if entry["transmission"] else stage
+            gains = {self._arrival(source, kept if n == 1 else 0, target): n for target, n in rest.items()}
+            events[name] = entry | {"rate": rate, "change": {part: -1} | gains}
+        return events
+
+    def _intervention(self, name: str, entry: dict[str, Any]) -> dict[str, Any]:
+        if "set" in entry:
+            key = f"interventions.{name}.set"
+            return entry | {"set": {k: v for item in entry["set"].items() for k, v in self._set(key, *item).items()}}
+        moves = [
+            move | {"from": part} | ({"to": self._arrival(move["from"], stage, move["to"])} if "to" in move else {})
+            for move in entry["move"]
+            for stage, part in enumerate(self._parts(move["from"]))
+        ]
+        return entry | {"move": moves}
+
+    def _set(self, key: str, name: str, formula: float | str) -> dict[str, float | str]:
+        """A new count starts in the first stage, as does what is added to one. A multiple acts on every stage."""
+        if name not in self.chains:
+            return {name: formula}
+        index, (first, *later) = self.system.index[name], self.chains[name]
+        node, count = parse(str(formula), self.system.names, key), graph.state(index)
+        if index not in graph.reads([node], "state"):
+            return {first: formula} | dict.fromkeys(later, 0)
+        if (factor := per_head(node, count)) is not None:
+            return {part: f"{self._text(factor)} * {part}" for part in self.chains[name]}
+        core, added = self.model.core, graph.substitute([node], {count: graph.ZERO})[0]
+        smooth = not any(
+            n.op in (*graph.COMPARISONS, "floor") and index in graph.reads([n], "state") for n in graph.walk([node])
+        )
+        if smooth and Action(node, index).adds:
+            inputs = self.system.inputs(core.parameters, self.model.start, core.counts + 1)
+            if stacked([added], inputs)[0] >= 0:
+                return {first: f"{first} + {self._text(added)}"}
+        raise ModelError(f"{key}.{name}: does not say which stages change; use move, or set it to a multiple or a sum")
