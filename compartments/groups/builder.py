@@ -19,14 +19,21 @@ from compartments.parts import Event
 
 
 class Builder:
-    def __init__(self, model: Model, groups: list[str], values: dict[str, Array], mixing: Array | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        groups: list[str],
+        values: dict[str, Array],
+        forcings: dict[str, list[Any]],
+        mixing: Array | None,
+    ) -> None:
         self.model, self.groups, self.values, self.mixing = model, groups, values, mixing
         self.base, system = model.core.sections, model.core.system
-        self.local = {*model.compartments, *values, *system.variables}
-        differing = {k for k, name in enumerate(system.parameters) if name in values}
+        self.forcings, self.local = forcings, {*model.compartments, *values, *forcings, *system.variables}
+        differing = {system.names[name] for name in (*values, *forcings)}
         for name in model.define:
             node = system.expression(name, name)
-            if node.level & graph.STATE or differing.intersection(graph.reads([node], "parameter")):
+            if node.level & graph.STATE or not differing.isdisjoint(graph.walk([node])):
                 self.local.add(name)
         self.sections: dict[str, Any] = self.base | {
             "name": f"{model.name}-{len(groups)}-groups",
@@ -36,7 +43,8 @@ class Builder:
         }
         self.sections |= {key: {} for key in ("compartments", "events", "interventions", "disease_free", "labels")}
         self.sections |= {
-            key: {n: v for n, v in self.base[key].items() if n not in self.local} for key in ("parameters", "define")
+            key: {n: v for n, v in self.base[key].items() if n not in self.local}
+            for key in ("parameters", "forcings", "define")
         }
         self.contacts: dict[str, dict[int, str]] = {}
         """For each event that is mixed, and each compartment that is met in it, the name of the size of a group."""
@@ -127,6 +135,8 @@ class Builder:
                     f"{name}_{group}",
                     self.values[name][number] if given else self._renamed(base[section][name], group),
                 )
+        for name, entries in self.forcings.items():
+            self._add("forcings", f"{name}_{group}", entries[number])
         self.sections["labels"] |= {
             f"{name}_{group}": f"{text} ({group})" for name, text in base["labels"].items() if name in self.local
         }

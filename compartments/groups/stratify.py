@@ -10,6 +10,7 @@ from compartments import limits
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.groups.builder import Builder
+from compartments.groups.forcings import own_forcings
 from compartments.model import Model
 from compartments.results import require_model
 
@@ -21,6 +22,7 @@ def stratify(
     migration: Any = None,
     values: Mapping[str, Any] | None = None,
     *,
+    forcings: Mapping[str, Any] | None = None,
     contacts: Sequence[str] | None = None,
     population: str | float | None = None,
 ) -> Model:
@@ -39,6 +41,10 @@ def stratify(
         from the compartments that move to such matrices. The diagonal is not used.
     values
         Parameters or initial counts that differ between groups, each as a list. ``N`` becomes ``N_a``.
+    forcings
+        Forcings that differ between groups, each as a list, or as a mapping from the groups that have their own.
+        One is written as in a model file; or as a file or a DataFrame; or as values at the times of the model's
+        own. They may also stand in ``values``.
     contacts
         The events that ``mixing`` acts on. By default those in which an infected meets a susceptible, so that
         vertical transmission and shedding stay at home. The model's ``notes`` list them.
@@ -61,16 +67,19 @@ def stratify(
         raise ModelError(f"groups: expected distinct names of letters, digits and _, got {brief(groups)}")
     if len(names) * len(model.compartments) > limits.COMPARTMENTS:
         raise ModelError(f"groups: so many would pass the limit of {limits.COMPARTMENTS:,} compartments")
-    own = {
-        model.core.settable(name): check.series(column, f"values.{name}")
-        for name, column in check.table(values or {}, "values").items()
-    }
+    given, tables = check.table(values or {}, "values"), check.table({} if forcings is None else forcings, "forcings")
+    for name in [name for name in given if name in model.forcings]:
+        if name in tables:
+            raise ModelError(f"values and forcings: both give {name!r}")
+        tables[name] = given.pop(name)
+    own = {model.core.settable(name): check.series(column, f"values.{name}") for name, column in given.items()}
     for name, column in own.items():
         if len(column) != len(names):
             raise ModelError(
                 f"values.{name}: expected one value for each of the {len(names)} groups, got {len(column)}"
             )
-    builder = Builder(model, names, own, None if mixing is None else _matrix(mixing, "mixing", len(names)))
+    weights = None if mixing is None else _matrix(mixing, "mixing", len(names))
+    builder = Builder(model, names, own, own_forcings(model, names, tables), weights)
     if mixing is not None:
         builder.choose_contacts(contacts, population)
     elif contacts is not None or population is not None:

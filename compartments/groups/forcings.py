@@ -1,0 +1,50 @@
+"""A forcing of its own for each group, from the ways in which one can be written."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from compartments import arguments as check
+from compartments.errors import ModelError, brief
+from compartments.model import Model
+
+
+def own_forcings(model: Model, groups: list[str], given: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """For each forcing that is named, an entry of a model file for each group."""
+    found = {}
+    for name, column in given.items():
+        base = model.core.sections["forcings"][check.choice(name, "forcings", model.forcings, "forcing")]
+        entries = _by_group(column, groups, f"forcings.{name}", base)
+        found[name] = [_entry(x, base, f"forcings.{name}_{group}") for group, x in zip(groups, entries, strict=True)]
+    return found
+
+
+def _by_group(column: Any, groups: list[str], key: str, base: dict[str, Any]) -> list[Any]:
+    if isinstance(column, Mapping):
+        named = {check.choice(str(group), key, groups, "group"): entry for group, entry in column.items()}
+        return [named.get(group, base) for group in groups]
+    listed = isinstance(column, Sequence) or (isinstance(column, np.ndarray) and column.ndim)
+    if not listed or isinstance(column, str) or len(column) != len(groups):
+        got = len(column) if listed and not isinstance(column, str) else f"a {type(column).__name__}"
+        raise ModelError(
+            f"{key}: expected a list with one for each of the {len(groups)} groups, or a mapping by group, got {got}"
+        )
+    return list(column)
+
+
+def _entry(given: Any, base: dict[str, Any], key: str) -> dict[str, Any]:
+    """A whole entry stands by itself. A shorter spelling takes the rest from the model's own."""
+    if isinstance(given, Mapping):
+        return dict(given) if given.keys() & {"file", "times"} else base | dict(given)
+    if isinstance(given, str | os.PathLike):
+        return {"file": os.fspath(given), "repeat": base["repeat"]}
+    if hasattr(given, "columns"):
+        return {"file": given, "repeat": base["repeat"]}
+    if isinstance(given, Real):
+        return base | {"values": [check.number(given, key)] * len(base["times"])}
+    if isinstance(given, Sequence | np.ndarray):
+        return base | {"values": given}
+    raise ModelError(f"{key}: expected a forcing as in a model file, a file, a DataFrame or values, got {brief(given)}")
