@@ -5,6 +5,7 @@ or until the background repeats. The backward equations are then solved from tha
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from deterministic.invasion.branching import Backward, all_die, periodic_surviva
 from deterministic.invasion.disease_free import DiseaseFree
 from deterministic.invasion.few import check_independence
 from deterministic.invasion.linearisation import Linearisation, linearise, pulse_matrices, pulse_matrix, require_linear
+from deterministic.invasion.resident import invasion
 from deterministic.invasion.terms import terms
 from deterministic.ode.cycle import Cycle, cycle
 from deterministic.ode.flow import Extension
@@ -41,7 +43,12 @@ _OUTBREAK_SHARE, _OUTBREAK_COUNT = 0.01, 100
 
 
 def extinction_probability(
-    model: Model, start: float | None = None, *, until: float | None = None, settled: bool = False
+    model: Model,
+    start: float | None = None,
+    *,
+    until: float | None = None,
+    settled: bool = False,
+    invader: Sequence[str] | str | None = None,
 ) -> float:
     """The chance that the model's initial infected, introduced at ``start``, cause no major outbreak.
 
@@ -54,6 +61,9 @@ def extinction_probability(
         A time. The result is then the chance that they have died out by it.
     settled
         Let them meet `disease_free_state` instead. The result is then 1 exactly when R0 is at most 1.
+    invader
+        The infected compartments of a second infection. Their initial counts are then the newcomers, and meet the
+        other infection where it settles by itself.
 
     Examples
     --------
@@ -65,9 +75,20 @@ def extinction_probability(
     start = start_time(model, start)
     if until is not None and check.number(until, "until") <= start:
         raise ModelError(f"until: is a time, and must be after the start, {start:g}; got {until:g}")
+    if invader is not None:
+        return _of_invader(model, invader, start, until)
     warn_of_skipped(model.core.system, model.core.parameters, start_time(model, None), start)
     lasting = survival(model, start, until, check.flag(settled, "settled"))
     return float(all_die(lasting, first_cases(model.core)))
+
+
+def _of_invader(model: Model, invader: Sequence[str] | str, start: float, until: float | None) -> float:
+    linear = invasion(model, invader, _PURPOSE)
+    require_no_import(linear.core, _PURPOSE)
+    if not (cases := first_cases(linear.core)).any():
+        first = linear.core.sections["infected"][0]
+        raise ModelError(f"invader: its initial counts are 0; give the newcomers, as in model.with_values({first}=1)")
+    return float(all_die(_on_orbit(linear, start, until), cases))
 
 
 def first_cases(core: Core) -> Array:

@@ -18,6 +18,7 @@ from compartments.results import record, time_coordinate
 from deterministic.invasion.floquet import Grid, Periodic, Unstable, product
 from deterministic.invasion.linearisation import Linearisation, linearise
 from deterministic.invasion.marking import require_marked
+from deterministic.invasion.resident import invasion
 from deterministic.invasion.sparse_floquet import Blocks
 
 if TYPE_CHECKING:
@@ -26,12 +27,15 @@ if TYPE_CHECKING:
 _MOST_TYPES = 8
 
 
-def r0(model: Model) -> float:
+def r0(model: Model, *, invader: Sequence[str] | str | None = None) -> float:
     """The factor by which transmission must be divided to leave the infection neither growing nor shrinking.
 
     With seasons this is not the R0 of the averaged rates, except in the plain SIR. It is a long-run quantity,
     taken at `disease_free_state`. With a one-off change such as a lockdown it is that of the conditions at the
     start, and a warning says so.
+
+    ``invader`` lists the infected compartments of a second infection. The result is then its invasion number, taken
+    where the other infection settles by itself.
 
     Examples
     --------
@@ -39,7 +43,8 @@ def r0(model: Model) -> float:
     >>> round(es.r0(es.load("seir")), 6)
     1.896069
     """
-    return _number(linearise(model, "R0"), model.infected)
+    linear = linearise(model, "R0") if invader is None else invasion(model, invader, "R0")
+    return _number(linear, linear.core.sections["infected"])
 
 
 def type_reproduction_number(model: Model, compartments: Sequence[str] | str) -> float:
@@ -85,8 +90,10 @@ def _number(linear: Linearisation, chosen: Sequence[str]) -> float:
     return number_of(linear.spectrum, np.isin(names, chosen), ", ".join(chosen))
 
 
-def growth_rate(model: Model) -> float:
+def growth_rate(model: Model, *, invader: Sequence[str] | str | None = None) -> float:
     """The long-run exponential rate at which a few infected multiply: the dominant Floquet exponent.
+
+    With ``invader``, it is that of a second infection, as in `r0`.
 
     Examples
     --------
@@ -94,7 +101,8 @@ def growth_rate(model: Model) -> float:
     >>> round(es.growth_rate(es.load("seir")), 5)
     7.57689
     """
-    return linearise(model, "the growth rate").spectrum.growth_rate()
+    purpose = "the growth rate"
+    return (linearise(model, purpose) if invader is None else invasion(model, invader, purpose)).spectrum.growth_rate()
 
 
 class Numbers(NamedTuple):

@@ -15,6 +15,7 @@ import numpy as np
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, warn
+from compartments.expressions import graph
 from compartments.limits import SAME_TIME
 from compartments.model import Model
 from compartments.results import require_model
@@ -64,10 +65,13 @@ class Orbit:
     """A periodic solution, held as its state at phase zero.
 
     ``near`` is one for similar parameters, to be followed. ``shortest`` asks for a single cycle, stable or not.
+    The entries in ``felt`` must repeat too, even if no rate reads them.
     """
 
     point: FixedPoint
     cycles: int
+    reached: float | None = None
+    """A time at which the ODE from the initial counts is near the point, if it settles on this orbit."""
 
     def __init__(
         self,
@@ -76,10 +80,11 @@ class Orbit:
         near: Orbit | None = None,
         rtol: float = RTOL,
         shortest: bool = False,
+        felt: Sequence[int] = (),
     ) -> None:
         system = model.core.system
         self.model, self.cycle, self._rtol = model, cycle(model.core, "a periodic orbit"), rtol
-        self._rows = dependencies(system.rates, system.drift, system)
+        self._rows = dependencies([*system.rates, *map(graph.state, felt)], system.drift, system)
         self._laws = conservation_laws(system, model.core.parameters, system.rates, self._rows)
         self._totals = [k for k in range(len(system.compartments)) if k not in self._rows]
         per_cycle = max(round(self.cycle.period / model.period), 1) if model.period and not self.cycle.constant else 1
@@ -141,16 +146,18 @@ class Orbit:
             for _ in range(wait):
                 history.append(self._advance(history[-1], 1, 1e-7))
             state, cured = history[-1], history[-1].copy()
-            cured[infected] = 0
+            cured[infected], now = 0, first + (len(history) - 1) * period
             if infected and state[infected].sum() <= min(1e-9 * state.max(), history[-2][infected].sum()):
                 found = self._close(cured, wanted or 1)
                 if found and found.stable:
+                    self.reached = now
                     return found, wanted or 1
             if wanted and (found := self._close(self._damped(state, wanted), wanted)):
                 return found, wanted
             for cycles in range(1, 0 if wanted else MOST_MULTIPLE + 1):
                 found = self._close(state, cycles) if self._gap(state, history[-1 - cycles]) < 0.1 else None
                 if found and found.stable:
+                    self.reached = now
                     return self._shortest(found, cycles)
             if wanted and len(history) > 24:
                 raise ModelError(f"multiple: no orbit that repeats after {wanted} cycles was found")
@@ -175,6 +182,10 @@ class Orbit:
             if self._gap(self._advance(found.state, fewer, self._rtol), found.state) < 1e-4:
                 return self._close(found.state, fewer) or found, fewer
         return found, cycles
+
+    def first_state(self) -> Array:
+        """The whole state at the start of the cycle."""
+        return self._flow(self.point.state, self._rtol).state
 
     def is_stable(self) -> bool:
         """From a Jacobian of its own, as one that was followed may have kept its neighbour's."""
