@@ -7,6 +7,7 @@ of terms.
 
 from __future__ import annotations
 
+import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
@@ -43,6 +44,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()
+_making = threading.RLock()
 
 
 class Node:
@@ -89,7 +91,8 @@ def _intern(op: str, args: tuple[Node, ...], value: Any, level: int) -> Node:
     key = (op, repr(value), level, *map(id, args))
     node = _nodes.get(key)
     if node is None:
-        node = _nodes[key] = Node(op, args, value, level)
+        with _making:  # two threads must not each make the node, as equal nodes are known by identity
+            node = _nodes.setdefault(key, Node(op, args, value, level))
     return node
 
 

@@ -7,7 +7,6 @@ of short stretches go to `deterministic.ode.short_steps`.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -161,6 +160,7 @@ def _long_steps(equations: Equations, state: Array, start: float, end: float, lo
             solver = LSODA(
                 local, 0.0, state, abs(end - origin), **options, **({"lband": 0, "uband": 0} if large else {})
             )
+            _fail_quietly(solver)
         while time != end:
             batch = _advance(solver, origin, sign, time, end)
             yield from batch
@@ -182,13 +182,36 @@ def _long_steps(equations: Equations, state: Array, start: float, end: float, lo
                 break
 
 
+class _Failed(Exception):
+    """LSODA could not take a step. The caller reports that, in the model's terms."""
+
+
+def _fail_quietly(solver: Any) -> None:
+    """Make LSODA raise `_Failed` where SciPy would warn. To filter the warning would change a list that all threads
+    share, and SciPy has no public way round it.
+    """
+    integrator = getattr(getattr(solver, "_lsoda_solver", None), "_integrator", None)
+    if integrator is None or (runner := getattr(integrator, "runner", None)) is None:
+        return
+
+    def checked(*arguments: Any) -> Any:
+        result = runner(*arguments)
+        if result[-1] < 0:
+            raise _Failed
+        return result
+
+    integrator.runner = checked
+
+
 def _advance(solver: Any, origin: float, sign: float, time: float, end: float) -> list[Step]:
     """A few steps, so that the checks between them cost little."""
     batch: list[Step] = []
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a failure is reported by the caller, in the model's terms
+    with np.errstate(all="ignore"):
         while len(batch) < 8 and solver.status == "running":
-            solver.step()
+            try:
+                solver.step()
+            except _Failed:
+                solver.status = "failed"
             total = solver.y.sum()
             if solver.status == "failed" or total - total != 0:
                 break
