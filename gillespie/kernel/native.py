@@ -1,6 +1,7 @@
 """From LLVM assembly to functions in memory, through the cache."""
 
 import ctypes
+import importlib.machinery
 import importlib.metadata
 import os
 import subprocess
@@ -114,12 +115,23 @@ def _loop_library(name: str, full: bool) -> Library:
     return Library(cached(identity, lambda: _compile_loop(name, full)))
 
 
+def _search_path() -> list[str]:
+    """This process's own, in its order, so that the child finds the same libraries.
+
+    Our folder comes last, for when an import hook found it, unless another copy of the package would then win.
+    """
+    folders, home = [os.path.abspath(entry) for entry in sys.path if isinstance(entry, str)], str(_PACKAGE.parent)
+    first = importlib.machinery.PathFinder.find_spec(_PACKAGE.name, folders)
+    hidden = first and first.origin and Path(first.origin).parent.resolve() != _PACKAGE.resolve()
+    return [home, *folders] if hidden else [*folders, home]
+
+
 def _compile_loop(name: str, full: bool) -> bytes:
     """numba runs in a child process, with its own optimiser off: ours then runs once, not once a function."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     environment |= {
         "NUMBA_OPT": "0",
-        "PYTHONPATH": os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path[1:])]),
+        "PYTHONPATH": os.pathsep.join(_search_path()),
     }
     command = [sys.executable, "-P", "-m", "gillespie.loops.export", name, "full" if full else "plain"]
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
