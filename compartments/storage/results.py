@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from compartments.errors import ModelError, brief
-from compartments.storage.atomic import replacing, require_writable
+from compartments.storage.atomic import beside, replacing, require_writable, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 FORMAT_VERSION = 1
+_FULL_NAMES = "full_names"
 _NETCDF = (".nc", ".nc4", ".netcdf", ".h5")
 
 
@@ -40,10 +42,10 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if path.suffix.lower() != ".csv":
         with replacing(path) as temporary:
             versioned = result.assign_attrs({"format_version": FORMAT_VERSION} | result.attrs)
-            versioned.to_netcdf(temporary, engine="h5netcdf")
+            _with_short_names(versioned).to_netcdf(temporary, engine="h5netcdf")
         return
     tables = _tidy(result)
-    for table, target in zip(tables, (path, path.with_suffix(".runs.csv")), strict=False):
+    for table, target in zip(tables, (path, beside(path.with_suffix(""), ".runs.csv")), strict=False):
         with replacing(target) as temporary:
             write_csv(table, temporary)
 
@@ -65,7 +67,20 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
     result.attrs = {
         key: value.item() if getattr(value, "ndim", 1) == 0 else value for key, value in result.attrs.items()
     }
-    return result.drop_encoding()
+    try:
+        full = json.loads(result.attrs.pop(_FULL_NAMES, "{}"))
+        return result.drop_encoding().rename(full)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise ModelError(f"{path}: cannot be read as a result: its {_FULL_NAMES} are damaged") from error
+
+
+def _with_short_names(result: xr.Dataset) -> xr.Dataset:
+    """HDF5 takes a name of any length, but R, ncdump and all else that uses the NetCDF library could not read it."""
+    names = (name for name in (*result.variables, *result.dims) if isinstance(name, str))
+    short = {name: shortened(name) for name in names if shortened(name) != name}
+    if not short:
+        return result
+    return result.rename(short).assign_attrs({_FULL_NAMES: json.dumps({new: old for old, new in short.items()})})
 
 
 def _tidy(result: xr.Dataset) -> list[pd.DataFrame]:

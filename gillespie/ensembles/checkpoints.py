@@ -14,7 +14,7 @@ from compartments.arguments import Array
 from compartments.catalogue import former_notes
 from compartments.errors import ModelError
 from compartments.model import Model
-from compartments.storage.atomic import replacing, write_text
+from compartments.storage.atomic import beside, replacing, write_text
 from compartments.version import __version__
 from gillespie.ensembles.plan import Chunk, Plan
 
@@ -25,7 +25,7 @@ class Checkpoint:
     """The folder of chunks for one output file."""
 
     def __init__(self, out: Path) -> None:
-        self.folder = out.with_name(out.name + ".chunks")
+        self.folder = beside(out, ".chunks")
         self._record = self.folder / "settings.json"
         self.stored: dict[str, Any] = {}
         if self._record.exists():
