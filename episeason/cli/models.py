@@ -31,4 +31,4 @@ def run(
     if as_json:
         printing.as_json(model.to_dict())
     else:
-        print(es.kernel_source(model) if kernel else f"Wrote {out}" if out else model.to_toml())
+        printing.document(es.kernel_source(model) if kernel else f"Wrote {out}" if out else model.to_toml())

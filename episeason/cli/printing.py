@@ -30,6 +30,13 @@ def say(text: str = "", indent: int = 0) -> None:
         )
 
 
+def document(text: str) -> None:
+    """Print the text of a file. Redirected, it is UTF-8 whatever the locale, so that it can be loaded."""
+    if not sys.stdout.isatty():
+        getattr(sys.stdout, "reconfigure", dict)(encoding="utf-8", errors="replace")
+    print(text)
+
+
 def remark(text: str) -> None:
     print(_printable(text), file=sys.stderr)
 
