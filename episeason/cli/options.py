@@ -116,7 +116,7 @@ class Workers:
         try:
             from distributed import Client
         except ImportError:
-            raise ModelError("--scheduler needs Dask; install it with: pip install 'episeason[dask]'") from None
+            raise ModelError("--scheduler needs Dask; install it with: pip install distributed") from None
         try:
             client = Client(self.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
