@@ -24,6 +24,7 @@ def equilibrium(model: Model, rows: list[int], stays_out: Callable[[Array], bool
     gross = np.abs(stacked(system.rates, system.inputs(parameters, model.start, state))).sum()
     followed = np.isin(rows, system.infected)
     span = scale / gross if gross else 1.0
+    last = np.full((2, len(rows)), np.inf)
     for _ in range(80):
         low, high, first = state[rows].copy(), state[rows].copy(), state
         for step in flow.until(flow.time + span):
@@ -42,7 +43,11 @@ def equilibrium(model: Model, rows: list[int], stays_out: Callable[[Array], bool
         moving = high - low > _STILL * np.where(followed, high, np.maximum(high, 1e-6 * scale))
         if not (moving & ~lost).any() and _is_still(model, state, rows, span):
             return np.maximum(state, 0)
-        span *= 1.5
+        # Swings over the same range in two long spans are a cycle that does not die down.
+        same = (np.abs(last - [low, high]) <= 0.01 * (high - low)).all(axis=0)
+        if count > _MOST_STEPS // 20 and moving.any() and same[moving].all():
+            return None
+        span, last = 1.5 * span, np.array([low, high])
     return None
 
 

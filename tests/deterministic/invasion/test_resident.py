@@ -133,6 +133,12 @@ def test_a_resident_that_does_not_settle_is_refused():
         )
 
 
+def test_a_resident_that_cycles_without_seasons_is_refused():
+    waning = strains(events={"waning": event("R", R=-1, S=1)}).with_values(mu=0, g1=50, b1=100)
+    with pytest.raises(es.ModelError, match="do not settle"):
+        es.r0(es.stages(waning, {"R": 20}), invader=["J"])
+
+
 @pytest.mark.parametrize("invader", [[], ["S"], ["K"], 3])
 def test_a_wrong_invader_is_refused(invader):
     with pytest.raises(es.ModelError, match="invader"):
