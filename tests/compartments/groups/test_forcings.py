@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import episeason as es
@@ -38,7 +39,14 @@ def test_every_spelling_gives_the_same_model(tmp_path):
     path = tmp_path / "cold.csv"
     path.write_text("time,heat\n" + "".join(f"{t},{x}\n" for t, x in zip(TIMES, COLD, strict=True)))
     expected = es.stratify(town(), ["a", "b"], forcings={"heat": [WARM, COLD]})
-    for cold in ({"times": TIMES, "values": COLD}, {"values": COLD}, np.array(COLD), path, {"file": str(path)}):
+    for cold in (
+        {"times": TIMES, "values": COLD},
+        {"values": COLD},
+        np.array(COLD),
+        path,
+        {"file": str(path)},
+        pd.read_csv(path),
+    ):
         for option in ("forcings", "values"):
             for column in ([WARM, cold], {"b": cold, "a": WARM}):
                 assert es.stratify(town(), ["a", "b"], **{option: {"heat": column}}) == expected
