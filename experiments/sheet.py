@@ -1,6 +1,7 @@
 """What the experiments share: their options, their look, and the table that each one writes."""
 
 import argparse
+import sys
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
@@ -57,6 +58,7 @@ class Sheet:
         against_paper = [[("quantity", "paper", "ours", "difference"), ("---",) * 4, *self.rows]] if self.rows else []
         text = "\n".join("".join(f"| {' | '.join(row)} |\n" for row in rows) for rows in against_paper + self.tables)
         (self.folder / f"{self.name}.md").write_text(text, encoding="utf-8")
+        getattr(sys.stdout, "reconfigure", dict)(errors="replace")  # a table may not fit the encoding of the output
         print(f"{self.name}: wrote to {self.folder}\n{text}", flush=True)
 
 
