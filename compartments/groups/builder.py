@@ -40,6 +40,7 @@ class Builder:
             "observed": {},
             "infected": [],
             "outputs": [],
+            "continuous": [],
         }
         self.sections |= {key: {} for key in ("compartments", "events", "interventions", "disease_free", "labels")}
         self.sections |= {
@@ -141,6 +142,7 @@ class Builder:
             f"{name}_{group}": f"{text} ({group})" for name, text in base["labels"].items() if name in self.local
         }
         self.sections["infected"] += [f"{name}_{group}" for name in base["infected"]]
+        self.sections["continuous"] += [f"{name}_{group}" for name in base.get("continuous", ())]
         self.sections["outputs"] += [f"{name}_{group}" for name in base["outputs"] if name in self.local]
         for name, entry in base["interventions"].items():
             parts = {

@@ -162,6 +162,13 @@ class _Settling:
     def _size(self, state: Array) -> float:
         return float(np.abs(state[self.rows]).max(initial=0))
 
+    def _counted(self, state: Array) -> Array:
+        """Without the negative crumbs of counts. Other entries may have either sign."""
+        system, state = self.core.system, state.copy()
+        counts = np.setdiff1d(np.arange(len(system.compartments)), system.continuous)
+        state[counts] = np.maximum(state[counts], 0)
+        return state
+
     def _feel_alike(self, a: Array, b: Array) -> bool:
         system, times = self.core.system, self.cycle.start + self.cycle.period * np.array([0.13, 0.47, 0.79])
         nodes = list(terms(system).entries.values())
@@ -204,12 +211,12 @@ class _Settling:
                     break
             else:
                 if turn >= 3 and np.abs(state - before).max() <= 1e-10 * self._size(state):
-                    return np.where(state < 1e-14 * self._size(state), 0, state)
+                    return np.where(np.abs(state) < 1e-14 * self._size(state), 0, self._counted(state))
                 span *= 10
                 continue
             break
         if drifting and self._feel_alike(before, state):
-            return self._rescaled(np.maximum(state, 0))
+            return self._rescaled(self._counted(state))
         if self._size(state) < scale / 1e9:
             return np.where(np.isin(np.arange(len(state)), self.rows), 0, state)
         return self._unsettled(drifting, grown=self._size(state) > 1e3 * scale)

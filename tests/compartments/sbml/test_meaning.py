@@ -5,6 +5,7 @@ import pickle
 import random
 
 import libsbml
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -215,3 +216,10 @@ def test_the_command_suggests_the_infected_and_does_not_guess(write, capsys):
     with pytest.raises(es.ModelError, match="--infected I,E;"):
         r0.run(str(write(TOWN | {"E": 0}, RATES, flows)), Edits())
     assert not capsys.readouterr().out
+
+
+def test_a_quantity_that_settles_below_zero_keeps_its_sign_in_r0_and_in_groups(write):
+    reactions = {"infection": ("S", "I", "b * exp(x) * S * I / N"), "recovery": ("I", "R", "g * I")}
+    model = es.load(write(TOWN, RATES | {"x": -0.5}, reactions, {"x": "-1 - x"}), infected=["I"])
+    assert es.r0(model) == approx(2.4 / math.e, rel=1e-6)
+    assert last(es.stratify(model, 2, np.eye(2)), "x_1", 1) == approx(0.5 / math.e - 1, rel=1e-6)
