@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from compartments.model import Model as Model
     from compartments.storage.results import load_result as load_result
     from compartments.storage.results import save_result as save_result
+    from compartments.tables.report import TableReading as TableReading
+    from compartments.tables.report import read_table as read_table
     from compartments.version import __version__ as __version__
     from deterministic.distributions.master import master_equation as master_equation
     from deterministic.distributions.noise import linear_noise as linear_noise

@@ -1,7 +1,7 @@
 """``episeason table``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -9,9 +9,6 @@ import episeason as es
 from episeason.cli import options as o
 from episeason.cli import printing
 from episeason.cli.parsing import names, table_options, where_pairs
-
-if TYPE_CHECKING:
-    from compartments.tables.report import TableReading
 
 
 def run(
@@ -33,8 +30,6 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Show how a table is understood, and what to paste into a model."""
-    from compartments.tables.report import read_table
-
     flags = {
         "column": column,
         "where": where_pairs(where) or None,
@@ -50,7 +45,7 @@ def run(
     if image and not plot:
         raise es.ModelError(f"{image}: one table is read at a time; to draw it there, add --plot")
     subject = es.load(model) if model else None
-    reading = read_table(file, subject, counts=counts, time_unit=time_unit, first_year=first_year, **options)
+    reading = es.read_table(file, subject, counts=counts, time_unit=time_unit, first_year=first_year, **options)
     if as_json:
         rows = reading.data.astype({"date": str} if "date" in reading.data else {}).to_dict("list")
         printing.as_json({**vars(reading), "data": rows})
@@ -60,7 +55,7 @@ def run(
         _draw(reading, image or Path("table.png"))
 
 
-def _draw(reading: "TableReading", path: Path) -> None:
+def _draw(reading: "es.TableReading", path: Path) -> None:
     from compare.plots import blank
     from compartments.storage.atomic import replacing
 
