@@ -183,6 +183,8 @@ def _move(value: Any, key: str, model: Sections) -> dict[str, Any]:
 
 def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:
     from_file = (*_TABLE_KEYS, "inside", "outside")
+    if type(value).__name__ in ("DataFrame", "Series"):  # by name, since most models never import pandas
+        value = {"file": value}
     entry = check.table(value, key, ("times", "values", "interpolation", "repeat", "average", *from_file))
     if "interpolation" in entry:
         check.choice(entry["interpolation"], f"{key}.interpolation", INTERPOLATIONS)

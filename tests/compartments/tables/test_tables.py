@@ -122,3 +122,9 @@ def test_the_numbers_of_terms_are_not_taken_for_values(numbers, tmp_path):
 def test_dates_that_a_spreadsheet_shows_as_numbers_are_never_taken_for_times(tmp_path):
     with pytest.raises(es.ModelError, match="count of days"):
         forcing(tmp_path / "t.csv", "week_start,v\n44000,1.5\n44007,2.5\n", repeat=False)
+
+
+def test_a_data_frame_stands_where_a_file_does(tmp_path):
+    clean = forcing(tmp_path / "t.csv", FRAME[:52].to_csv(index=False))
+    for entry in (FRAME[:52], {"file": FRAME[:52].set_index("date")}):
+        assert births("f", time_unit="year", period=1, forcings={"f": entry}).forcings["f"] == clean
