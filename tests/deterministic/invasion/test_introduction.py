@@ -51,7 +51,9 @@ def test_a_pulse_on_the_day_of_arrival_comes_first():
     subject = sir_with(
         "208 * S * I / N", period=1, interventions={"once": {"at": 1, "move": {"from": "S", "fraction": 0.5}}}
     )
-    assert [es.extinction_probability(subject, start) for start in (1, 1.1)] == pytest.approx([0.5, 0.25])
+    assert es.extinction_probability(subject, 1) == pytest.approx(0.5)
+    with pytest.warns(es.ModelWarning, match="dated before start"):
+        assert es.extinction_probability(subject, 1.1) == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize("settled", [False, True])
