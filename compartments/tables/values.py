@@ -86,7 +86,7 @@ def read_values(table: Table, name: str, counts: bool) -> Array:
                 row,
             )
     _remark_on_wild(table, name, values, counts)
-    if counts or _RAIN.match(name):
+    if (counts and not np.nansum(values % 1)) or _RAIN.match(name):  # a measurement with noise may dip below zero
         _remark_on_negative(table, name, values)
     return values
 
