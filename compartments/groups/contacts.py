@@ -163,7 +163,7 @@ class Contacts:
             if self._is_population(divisor) or (divisor.op == "state" and divisor.value not in self.infected):
                 found[divisor] = self.population[graph.reads([divisor], "state")[0]]
             elif not divisor.level & STATE:
-                gaps = np.abs(totals - stacked([divisor], inputs)[0]) / np.maximum(totals, 1e-300)
+                gaps = np.abs(totals - stacked([divisor], inputs)[0]) / np.maximum(totals, 1e-100)
                 if divisor in whole:
                     found[divisor] = None
                 elif gaps.min() < _SAME_SIZE:
