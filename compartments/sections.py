@@ -10,6 +10,7 @@ from compartments import arguments as check
 from compartments import limits
 from compartments.errors import ModelError, brief
 from compartments.forcing import INTERPOLATIONS
+from compartments.tables.reading import OPTIONS
 
 FORMAT_VERSION = 2
 _TEXTS = ("name", "description", "notes", "time_unit")
@@ -19,19 +20,7 @@ KEYS = (
     "continuous",
     *("events", "interventions", "disease_free", "labels", "observed"),
 )
-_TABLE_KEYS = (
-    "file",
-    "column",
-    "time_column",
-    "sheet",
-    "encoding",
-    "decimal",
-    "date_order",
-    "where",
-    "missing",
-    "cumulative",
-    "weeks",
-)
+_TABLE_KEYS = ("file", *OPTIONS)
 
 Sections = dict[str, Any]
 

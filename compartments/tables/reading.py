@@ -21,6 +21,12 @@ from compartments.tables.table import Table
 from compartments.tables.time_axis import TimeAxis
 from compartments.tables.values import read_values, value_column
 
+OPTIONS = (
+    *("column", "time_column", "sheet", "encoding", "decimal", "date_order"),
+    *("where", "missing", "cumulative", "weeks"),
+)
+"""What may be said of a table, wherever it is used."""
+
 
 class Rows(NamedTuple):
     """The rows that have a value, in order of time."""

@@ -16,7 +16,7 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.calendar import PER_YEAR, calendar_unit, moment_at
 from compartments.errors import ModelError
-from compartments.tables.reading import open_table, read_rows
+from compartments.tables.reading import OPTIONS, open_table, read_rows
 from compartments.tables.rows import as_toml
 from compartments.tables.series import Counts, intervals, levels
 from compartments.tables.table import listed
@@ -27,18 +27,6 @@ from compartments.tables.verify import usual_step
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_OPTIONS = (
-    "column",
-    "time_column",
-    "sheet",
-    "encoding",
-    "decimal",
-    "date_order",
-    "where",
-    "missing",
-    "cumulative",
-    "weeks",
-)
 _SHOWN = 3
 
 
@@ -128,7 +116,7 @@ def read_table(
     >>> es.read_table(totals, cumulative=True).values.tolist()
     [5.0, 11.0]
     """
-    options = check.table({key: value for key, value in options.items() if value is not None}, "read_table", _OPTIONS)
+    options = check.table({key: value for key, value in options.items() if value is not None}, "read_table", OPTIONS)
     calendar = _calendar(model, time_unit, first_year)
     counts = check.flag(counts, "counts") or options.get("cumulative") is True
     table = open_table(file, options, "table", Path())
