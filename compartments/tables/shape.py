@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from compartments.tables.dates import looks_like_date
+from compartments.tables.school_years import opening_year
 from compartments.tables.spelling import is_value, month_of, role
 from compartments.tables.table import Table
 
@@ -19,6 +20,9 @@ def time_headers(cells: list[str]) -> tuple[str, dict[int, str]] | None:
     if len({month_of(cell) for cell in months.values()}) == len(months) >= 3 and not any(map(is_value, cells)):
         return "month", months
     plain = [re.sub(r"^X(?=[0-9])", "", cell) for cell in cells]  # as R names such columns
+    seasons = {k: cell for k, cell in enumerate(plain) if opening_year(cell)}
+    if len(seasons) >= 2 and not any(is_value(cell) for k, cell in enumerate(plain) if k not in seasons):
+        return "season", seasons
     dates = {k: cell for k, cell in enumerate(plain) if looks_like_date(cell)}
     whole = {k: cell for k, cell in enumerate(plain) if re.fullmatch("[0-9]{1,4}", cell)}
     if len(dates) >= 3 and not any(is_value(cell) for k, cell in enumerate(plain) if k not in dates):
@@ -59,7 +63,10 @@ def long_form(table: Table) -> Table:
     index = (frame.index.to_numpy()[:, None] * count + np.arange(count)).ravel()
     long = replace(table, frame=pd.DataFrame(columns, index=index, dtype=object), value="value", stride=count)
     if kind == "day" or "day" in roles:  # the grid has cells for 30 February
-        long.frame = long.frame.loc[long.present("value").index]
+        cells = long.present("value")
+        long.frame = long.frame.loc[cells.index[~cells.str.fullmatch(r"-99+(?:\.9+)?")]]
+    if kind == "season":  # and for a week 53 in every year
+        long.frame = long.frame.loc[long.present("value").index].sort_values("season", kind="stable")
     long.note(f"the table is wide: its {count} columns from {across[0]} to {across[-1]} are {kind}s")
     if beside := [name for name in headers if name not in across and name not in labels]:
         long.note(f"the columns after those are left out: {', '.join(beside[:10])}")

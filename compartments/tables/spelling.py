@@ -7,8 +7,8 @@ from compartments.tables.dates import MONTHS, looks_like_date
 SHEET_ERROR = r"#(?:n/a|nv|div/0!|value!|ref!|num!|name\?|null!)"
 GAP = re.compile(rf"[-*.?\u2013\u2014]*|na|n/a|n\.a\.|<na>|nan|nat|null|none|nd|missing|x|{SHEET_ERROR}", re.IGNORECASE)
 COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR})[#%]", re.IGNORECASE)
-MARK = r"(?:[*#\u2020]+|\|\|)"
-"""What weather services write after an estimate, or after the reading of another instrument."""
+MARK = r"(?:[*#\u2020]+|\|\|| \(?[pe]\)?)"
+"""What agencies write after an estimate, a provisional figure, or the reading of another instrument."""
 NUMERIC = re.compile(rf"[-+\u2212\u2013]?[.,]?[0-9][0-9.,\s'\u2019]*(?:[eE][-+]?[0-9]+)?{MARK}?")
 
 _ROLES = {

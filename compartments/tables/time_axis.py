@@ -6,7 +6,7 @@ import datetime
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,16 @@ from compartments.arguments import Array
 from compartments.calendar import PER_YEAR, calendar_unit, is_one_year, years_since
 from compartments.errors import brief
 from compartments.tables.dates import DATE_ORDERS, MONTHS, WEEK, Span, full_year, read_dates
+from compartments.tables.school_years import calendar_years, holds_seasons
 from compartments.tables.spelling import month_of, role, words
 from compartments.tables.table import Table
-from compartments.tables.time_columns import CLOSING, holds_dates, role_in, time_columns
+from compartments.tables.time_columns import DATED, closes, holds_dates, is_packed, role_in, time_columns
 from compartments.tables.weeks import week_starts
 
 _DAYS = {"day": 1, "week": 7}
 _MONTHS = {"month": 1, "quarter": 3}
+_WEEKLY = re.compile("(?i)week|woche|semaine|semana")
+_YEAR_AND_NUMBER = re.compile("([12][0-9]{3})[-/]([0-9]{1,2})")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class TimeAxis:
     counted: bool = False
     """Whether the numbers count days, weeks or the like, so that one that is skipped is absent."""
     first_year: int | None = None
+    years: Array | None = None
+    """The calendar year of each row, if it has a date."""
 
 
 def time_axis(table: Table, model: Mapping[str, Any], seasonal: bool) -> TimeAxis:
@@ -100,10 +105,12 @@ class _Reader:
         if order is not None:
             check.choice(order, f"{self.table.key}: date_order", DATE_ORDERS)
         cells = [item for name in names for item in self.table.frame[name].items()]
-        weeks = [WEEK.fullmatch(text.casefold()) for _, text in cells]
+        weekly = _WEEKLY.search(names[0]) or ("weeks" in self.table.options and "month" not in names[0].casefold())
+        weeks = [WEEK.fullmatch(text.casefold()) or (weekly and _YEAR_AND_NUMBER.fullmatch(text)) for _, text in cells]
         numbered = [(int(week[1]), int(week[2])) for week in weeks if week and 1 <= int(week[2]) <= 53]
         if len(numbered) == len(cells):
-            header = names[0].casefold() if re.search("(?i)mmwr|cdc|epi", names[0]) else "iso"
+            lettered = WEEK.fullmatch(cells[0][1].casefold()) and not re.search("(?i)mmwr|cdc|epi", names[0])
+            header = "iso" if lettered else names[0].casefold()
             years, numbers = map(list, zip(*numbered, strict=True))
             spans = [(start, "week") for start in week_starts(self.table, years, numbers, header)]
         else:
@@ -136,9 +143,16 @@ class _Reader:
 
     def assembled(self, roles: dict[str | None, str]) -> list[Span]:
         """Dates from a column of years and others beside it."""
-        table, years = self.table, self.years(roles["year"])
+        table = self.table
         if week := roles.get("week") or roles.get("week of year"):
             table.frame = table.frame.assign(**{week: table.frame[week].str.lstrip("Ww")})
+        if not holds_seasons(table, roles["year"]):
+            years = self.years(roles["year"])
+        elif part := week or roles.get("month"):
+            years = calendar_years(table, roles["year"], self.whole(part, 1, 53 if week else 12), 52 if week else 12)
+        else:
+            raise table.error(f"the seasons under {brief(roles['year'])} need a month or a week beside them")
+        if week:
             header = f"{roles['year']} {week}".casefold()
             return [(start, "week") for start in week_starts(table, years, self.whole(week, 1, 53), header)]
         if "biweek" in roles:
@@ -175,20 +189,19 @@ class _Reader:
 
     def covered(self, spans: list[Span]) -> tuple[Array, Array]:
         """The times at which days, weeks or months start and end."""
-        # A first week may start in the last days of the year before.
-        self.first_year = self.first_year or min((s + datetime.timedelta(3 * (k == "week"))).year for s, k in spans)
+        self.first_year = self.first_year or min(_year(*span) for span in spans)
         ends, monthly = [_end(*span) for span in spans], all(kind in _MONTHS for _, kind in spans)
         return self.times([start for start, _ in spans], monthly), self.times(ends, monthly)
 
     def dated(self, columns: list[str], spans: list[Span]) -> TimeAxis:
-        starts, ends = self.covered(spans)
+        (starts, ends), years = self.covered(spans), np.array([_year(*span) for span in spans])
         if all(kind == "day" for _, kind in spans):
             days = [datetime.datetime.combine(start, datetime.time()) for start, _ in spans]
             month_ends = len(days) > 2 and all((day + datetime.timedelta(1)).day == 1 for day in days)
-            closing = month_ends or bool(CLOSING.intersection(words(columns[0])))
+            closing = month_ends or closes(columns[0])
             midnights = self.times(days) if len(set(days)) == len(days) else None
-            return TimeAxis(columns, "date", starts, starts, self.day, closing, midnights)
-        return TimeAxis(columns, "period", starts, ends)
+            return TimeAxis(columns, "date", starts, starts, self.day, closing, midnights, years=years)
+        return TimeAxis(columns, "period", starts, ends, years=years)
 
     def single(self, name: str) -> TimeAxis:
         table, part = self.table, role(name)
@@ -199,7 +212,7 @@ class _Reader:
                 raise table.error(f"{brief(name)} holds no times; {table.listing}; set time_column")
             return self.periods(name, self.in_order(self.whole(name, 1, 12), 12), self.year / 12)
         values = self.plain(name)
-        if table.frame[name].str.fullmatch("(?:1[89]|20)[0-9]{2}[0-5][0-9]").all() and (spans := self.packed(name)):
+        if is_packed(table, name) and (spans := self.packed(name)):
             return self.dated([name], spans)
         if part == "month" and self.unit and np.isin(values, np.arange(1, 13)).all():
             return self.periods(name, self.in_order(values, 12), self.year / 12)
@@ -247,13 +260,18 @@ class _Reader:
         return replace(self.periods(month, self.in_order(numbers, 365 + leap), length), columns=[month, day])
 
     def packed(self, name: str) -> list[Span]:
-        """Weeks or months written as 201503, if the header says which."""
+        """Weeks or months written as 201503, told apart by the header, the option ``weeks`` or the numbers."""
         years, parts = (column.astype(int).tolist() for column in np.divmod(self.plain(name), 100))
-        header = name.casefold()
-        if "week" in header and 1 <= min(parts) <= max(parts) <= 53:
-            return [(start, "week") for start in week_starts(self.table, years, parts, header)]
-        if re.search("month|date|yyyymm", header) and 1 <= min(parts) <= max(parts) <= 12:
+        header, table = name.casefold(), self.table
+        if _WEEKLY.search(header) or "weeks" in table.options or (max(parts) > 12 and role(name) != "time"):
+            return [(start, "week") for start in week_starts(table, years, parts, header)]
+        turns = any(pair in ((12, 1), (1, 12)) for pair in pairwise(parts)) and len(set(years)) > 1
+        if max(parts) <= 12 and (turns or "month" in header or DATED.search(header)):
             return [(datetime.datetime(year, month, 1), "month") for year, month in zip(years, parts, strict=True)]
+        if role(name) != "time":
+            raise table.error(
+                f'{brief(name)} may hold months or weeks; name it "month", or set weeks = "iso" or weeks = "mmwr"'
+            )
         return []
 
     def in_order(self, numbers: Any, cycle: float) -> Array:
@@ -329,6 +347,11 @@ class _Reader:
             ends = stated
         touching = len(starts) > 1 and np.array_equal(np.sort(starts)[1:], np.sort(stated)[:-1])
         return TimeAxis(columns, "pair", starts, stated if touching else ends)
+
+
+def _year(start: datetime.datetime, kind: str) -> int:
+    """A first week may start in the last days of the year before."""
+    return (start + datetime.timedelta(3 * (kind == "week"))).year
 
 
 def _biweek(year: int) -> datetime.timedelta:

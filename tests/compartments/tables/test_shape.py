@@ -26,3 +26,9 @@ def test_months_down_and_years_across(read):
         "month,2001,2002,2003\n" + "".join(f"{m},{m},{m + 1},{m}\n" for m in range(1, 13)), time_unit="month"
     )
     assert list(reading.times) == list(np.arange(36) + 0.5) and reading.values[12] == 2
+
+
+def test_days_that_a_month_lacks_may_be_padded_with_a_code(read):
+    header = "Year,Month," + ",".join(map(str, range(1, 32)))
+    rows = [f"2001,{month}," + ",".join(["3", "4"] * 14 + [last] * 3) for month, last in ((1, "5"), (2, "-99.9"))]
+    assert len(read("\n".join([header, *rows])).values) == 59

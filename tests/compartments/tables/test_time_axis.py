@@ -55,3 +55,53 @@ def test_weeks_of_unknown_numbering_are_warned_of(read):
 def test_times_that_cannot_be_placed_are_refused(read, text, cause):
     with pytest.raises(es.ModelError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "starts", "length"),
+    [
+        ("STN,YYYYMMDD,n\n260,20010131,4\n260,20010201,9\n", {"column": "n"}, [30, 31], 1),
+        ("n,when\n4,20010131\n9,20010201\n2,20010202\n", {}, [30, 31, 32], 1),
+        ("id,AAAAMM,n\n7,200102,4\n7,200103,9\n", {"time_unit": "month"}, [1, 2], 1),
+        ("period,n\n200112,4\n200201,9\n", {"time_unit": "month"}, [11, 12], 1),
+        ("period,n\n201513,4\n201514,9\n", {"weeks": "mmwr"}, [87, 94], 7),
+        ("year_week,n\n2015-01,4\n2015-02,9\n", {"weeks": "iso"}, [-3, 4], 7),
+        ("year_week,n\n2015-13,4\n2015-14,9\n", {"weeks": "mmwr"}, [87, 94], 7),
+        ("weekendingdate,n\n2001-01-07,4\n2001-01-14,9\n", {}, [0, 7], 7),
+        ("W/E,n\n2001-01-07,4\n2001-01-14,9\n", {}, [0, 7], 7),
+        ("WEEKEND,n\n2001-01-07,4\n2001-01-14,9\n", {}, [0, 7], 7),
+        ("Season,Week,n\n2022-23,52,4\n2022-23,1,9\n", {"weeks": "mmwr", "first_year": 2023}, [-7, 0], 7),
+        (
+            "Season,Week,n\n2022-23,1,9\n2022-23,52,4\n2022-23,51,3\n2022-23,50,3\n",
+            {"weeks": "mmwr", "first_year": 2023},
+            [-21, -14, -7, 0],
+            7,
+        ),
+        ("Financial year,Month,n\n2020-21,Dec,4\n2020-21,Jan,9\n", {"time_unit": "month"}, [11, 12], 1),
+        ("Year,Nov,Dec,Jan\n2020/2021,4,9,2\n", {"time_unit": "month", "first_year": 2020}, [10, 11, 12], 1),
+        ("date,n\n2001-01-01,4 p\n2001-01-02,9\n", {}, [0, 1], 1),
+    ],
+)
+def test_agencies_spellings_of_time_are_dates(read, text, options, starts, length):
+    data = read(text, counts=True, **options).data
+    assert list(data["start"]) == pytest.approx(starts) and list(data["end"] - length) == pytest.approx(starts)
+
+
+def test_a_column_for_each_season_is_one_series(read):
+    weeks = [*range(40, 53), *range(1, 40)]
+    text = "Week,2021/22,2022/23\n" + "".join(f"{week},{week % 5},{week % 3}\n" for week in weeks)
+    data = read(text, counts=True, weeks="iso").data
+    assert list(data["start"]) == [276 + 7 * k for k in range(104)]  # Monday 4 October 2021
+    assert list(data["value"]) == [week % 5 for week in weeks] + [week % 3 for week in weeks]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("period,n\n200102,4\n200103,9\n", "months or weeks"),
+        ("Season,Week,n\n2022-23,1,4\n2022-23,2,9\n2022-23,40,1\n", "where the seasons"),
+    ],
+)
+def test_times_that_can_be_read_in_two_ways_are_refused(read, text, cause):
+    with pytest.raises(es.ModelError, match=cause):
+        read(text, counts=True)
