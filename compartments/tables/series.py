@@ -14,7 +14,7 @@ from compartments.tables.seasons import mean_season
 from compartments.tables.table import Table
 from compartments.tables.terms import lists_terms, term_steps
 from compartments.tables.time_axis import TimeAxis, time_axis
-from compartments.tables.verify import usual_step
+from compartments.tables.verify import starts_again, usual_step
 
 
 class Counts(NamedTuple):
@@ -105,7 +105,14 @@ def intervals(table: Table, axis: TimeAxis, rows: Rows) -> Counts:
     values = np.diff(rows.values)
     if not len(values):
         raise table.error("cumulative = true needs two totals or more")
-    for k in np.flatnonzero(-values > np.maximum(0.5 * rows.values[:-1], 10))[:1]:
+    restarts = starts_again(rows.values)
+    if restarts.any() and axis.years is not None:
+        new_years = np.diff(axis.years[rows.places]) > 0
+        joined = np.diff(ends) < 1.5 * np.median(np.diff(ends))
+        if new_years[restarts].all() and joined[new_years].all():
+            table.note("the totals start again with each year")
+            values, restarts = np.where(new_years, rows.values[1:], values), restarts & False
+    for k in np.flatnonzero(restarts)[:1]:
         raise table.error(
             f"the running total falls from {rows.values[k]:g} to {rows.values[k + 1]:g}; "
             "if it starts again, keep one season with where",

@@ -40,7 +40,9 @@ def require_one_time_a_row(table: Table, axis: TimeAxis) -> None:
         if (chosen or len(others) > 1) and (apart := telling_apart(table, axis.starts, others)):
             raise several_series(table, apart, problem, rows[order[k + 1]])
         raise table.error(
-            f"{problem}; {table.listing}; keep one row per time, or set time_column or where", rows[order[k + 1]]
+            f"{problem}, under {' and '.join(axis.columns)}; {table.listing}; "
+            "keep one row per time, or set time_column or where",
+            rows[order[k + 1]],
         )
 
 
@@ -89,12 +91,18 @@ def usual_step(axis: TimeAxis) -> float | None:
     return None
 
 
+def starts_again(totals: Array) -> Array:
+    """For each running total but the first, whether it has fallen too far for a correction."""
+    return -np.diff(totals) > np.maximum(0.5 * totals[:-1], 10)
+
+
 def are_running_totals(table: Table, name: str, values: Array, events: bool) -> bool:
     """By the option ``cumulative``, or the header. Counts of events that only look like totals are refused."""
     if "cumulative" in table.options:
         return check.flag(table.options["cumulative"], f"{table.key}: cumulative")
     said, steps = set(words(name)), np.diff(values)
-    rises, falls = int((steps > 0).sum()), steps < 0
+    restarts = starts_again(values)
+    rises, falls = int((steps > 0).sum()), (steps < 0) & ~(restarts & (_BY_CHANCE * restarts.sum() < (steps > 0).sum()))
     # Agencies correct their totals downwards now and then, by a little.
     rising = rises > 0 and falls.mean() <= 0.05 and (-steps[falls] <= 0.1 * values[:-1][falls]).all()
     named = any(word.startswith(_RUNNING) and word not in ("cumbria", "cumberland") for word in said)

@@ -57,3 +57,12 @@ def test_a_total_that_starts_again_is_refused(read):
 def test_minus_one_is_no_count(read):
     with pytest.raises(es.ModelError, match=r"missing = \[-1\]"):
         read("day,n\n1,8\n2,-1\n3,5\n", counts=True)
+
+
+def test_totals_for_the_year_to_date_start_again_each_january(read):
+    counts = [5 + (7 * k) % 11 for k in range(36)]
+    rows = [f"{2001 + k // 12},{k % 12 + 1},{sum(counts[k - k % 12 : k + 1])}\n" for k in range(36)]
+    text = "year,month,cases\n" + "".join(rows)
+    with pytest.raises(es.ModelError, match="cumulative = true"):
+        read(text, counts=True)
+    assert list(read(text, cumulative=True).values) == counts[1:]
