@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import matplotlib
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # in the workers, whose idle BLAS threads would spin against one another
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell starts background jobs with Ctrl-C ignored
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
