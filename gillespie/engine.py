@@ -21,6 +21,7 @@ from gillespie.faults import explain
 from gillespie.kernel import layout
 from gillespie.kernel.program import Program
 from gillespie.kernel.source import source
+from gillespie.kernel.tables import model_fields
 
 _POLL_SECONDS = 0.05
 
@@ -42,7 +43,7 @@ class Batch:
     streams: Array
     key: Array
     kept: tuple[int, ...]
-    leaping: bool = False
+    method: str = "exact"
     tolerance: float = 0.05
     step: float | None = None
     counted: tuple[int, ...] = ()
@@ -53,11 +54,9 @@ class Batch:
 
 
 @lru_cache(maxsize=32)
-def generate(
-    system: System, leaping: bool, counted: tuple[int, ...], stop_when: Node
-) -> tuple[Program, str, list[str]]:
+def generate(system: System, method: str, counted: tuple[int, ...], stop_when: Node) -> tuple[Program, str, list[str]]:
     """A model's program, its assembly and the names of its functions."""
-    program = Program(system, leaping, counted, stop_when)
+    program = Program(system, method, counted, stop_when)
     return program, *source(program)
 
 
@@ -66,18 +65,17 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def statistic_count(system: System, method: str) -> int:
+    """The rows that `layout` lists, and for Euler steps two more: a run's `haste`, and which compartment had it."""
+    return layout.EXTREMES + 2 * len(system.infected) + 2 * (method == "euler")
+
+
 def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
     """The kept entries over (entry, run, time), and the rows of statistics that `layout` lists, over runs."""
     from gillespie.kernel import native
 
-    program, assembly, functions = generate(batch.system, batch.leaping, batch.counted, batch.stop_when)
-    name = "leap" if batch.leaping else "sparse" if program.sparse else "lanes"
-    loop = native.loop(
-        name,
-        name != "lanes"
-        or bool(program.bursts or batch.system.interventions or batch.system.forcings or batch.system.alarms),
-    )
-    kernel = native.kernel(assembly)
+    program, assembly, functions = generate(batch.system, batch.method, batch.counted, batch.stop_when)
+    loop, kernel = native.loop(program.loop, program.stride), native.kernel(assembly)
     items = len(batch.cases)
     threads = min(threads, items)
     fields = _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
@@ -93,7 +91,7 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
 
 @lru_cache(maxsize=32)
 def _model_fields(program: Program) -> dict[str, Any]:
-    return _typed(program.fields())
+    return _typed(model_fields(program))
 
 
 def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
@@ -122,19 +120,19 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
         "fixed_step": batch.step or 0.0,
         # Cells whose lower bound is negative are narrowed down to this, to see whether the rate is.
         "doubt_width": 1e-4 * (batch.times[-1] - batch.times[0]),
-        "stretch": _stretch(program),
+        "haste_statistic": statistic_count(batch.system, "exact") * (batch.method == "euler"),
         "values": np.empty((len(batch.kept), items, outputs)),
-        "statistics": np.empty((layout.EXTREMES + 2 * len(batch.system.infected), items)),
+        "statistics": np.empty((statistic_count(batch.system, batch.method), items)),
         "shared": np.zeros(32, np.int64),
     }
 
 
 def _calendars(batch: Batch) -> dict[str, Any]:
     """The schedule of each case, worked out once for those that share it. Leaps also stop at each edge."""
-    system, count = batch.system, len(batch.shifts)
-    if not (system.interventions or batch.leaping):
+    system, count, leaping = batch.system, len(batch.shifts), batch.method == "tau"
+    if not (system.interventions or leaping):
         return {"calendar": np.zeros(count, int), "entry_at": [0, 0]}
-    deciding = reads(timing(system) + (system.timed if batch.leaping else []), "parameter")
+    deciding = reads(timing(system) + (system.timed if leaping else []), "parameter")
     parameters = np.broadcast_to(batch.parameters, (len(batch.parameters), count))
     keys = np.vstack([batch.shifts, parameters[deciding]])
     if (keys == keys[:, :1]).all():
@@ -145,7 +143,7 @@ def _calendars(batch: Batch) -> dict[str, Any]:
     for case in firsts:
         start, end = batch.times[[0, -1]] + batch.shifts[case]
         due = schedule(system, parameters[:, case], start, end, batch.resumed, batch.times + batch.shifts[case])
-        edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if batch.leaping else np.empty(0)
+        edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if leaping else np.empty(0)
         entries = np.hstack([[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]])
         calendars.append(entries[:, np.argsort(entries[0], kind="stable")])
     times, slots, values = np.hstack(calendars)
@@ -153,19 +151,17 @@ def _calendars(batch: Batch) -> dict[str, Any]:
     return {"calendar": calendar, "entry_at": offsets, "entry_time": times, "entry_slot": slots, "entry_value": values}
 
 
-def _stretch(program: Program) -> int:
-    return max(2 * len(program.changes) + 1, 3 * program.size, 2 * len(program.bursts), len(program.parts))
-
-
 def _private_fields(program: Program) -> dict[str, Any]:
+    nodes = layout.LANES * _model_fields(program).get("first_leaf", 0)
     lengths = {
         "memory": program.rows * program.stride,
         "limit": 2 * len(program.changes),
         "pending": len(program.bursts) + len(program.actions),
         "due": len(program.system.interventions),
         "spare": 3 * program.size * bool(program.actions),
-        "tree": 4 * len(program.changes) * program.sparse,
-        "work": 8 * _stretch(program) * program.leaping,
+        "box": 2 * (program.size + len(program.changes)) * program.sparse,
+        "tree": nodes,
+        "weights": nodes,
         "fault": layout.FAULT_STATE + program.size,
     }
     return {name: _aligned(length) for name, length in lengths.items()} | {"tally": _aligned(8).view(np.int64)}
@@ -179,7 +175,7 @@ def _aligned(length: int) -> Array:
 
 
 def _typed(fields: dict[str, Any]) -> dict[str, Any]:
-    types = {"reals": np.float64, "wholes": np.int64}
+    types = {"reals": np.float64, "wholes": np.int64, "counters": np.int64}
     return {
         name: np.ascontiguousarray(value, types[kind]) if (kind := layout.JOB[name][1]) in types else value
         for name, value in fields.items()

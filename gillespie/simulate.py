@@ -29,7 +29,7 @@ from gillespie.streams import choose_seed
 if TYPE_CHECKING:
     import xarray as xr
 
-METHODS = ("exact", "tau")
+METHODS = ("exact", "tau", "euler")
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -182,7 +182,7 @@ def kernel_source(model: Model, method: str = "exact") -> str:
     True
     """
     require_model(model)
-    return generate(model.core.system, check.choice(method, "method", METHODS) == "tau", (), ZERO)[1]
+    return generate(model.core.system, check.choice(method, "method", METHODS), (), ZERO)[1]
 
 
 def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
@@ -199,8 +199,14 @@ def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
 
 def leap_options(method: str, tolerance: float | None, step: float | None) -> dict[str, Any]:
     """The fields of a plan that choose its engine, checked."""
-    if check.choice(method, "method", METHODS, "method") == "exact" and (tolerance, step) != (None, None):
-        raise ModelError('tolerance and step have a meaning only for method="tau"')
+    if check.choice(method, "method", METHODS, "method") != "tau" and tolerance is not None:
+        raise ModelError('tolerance: has a meaning only for method="tau"')
+    if method == "exact" and step is not None:
+        raise ModelError('step: has a meaning only for method="tau" or "euler"')
+    if method == "euler" and step is None:
+        raise ModelError(
+            'step: method="euler" needs one, since the step is part of what it simulates; give step= (--step)'
+        )
     return {
         "method": method,
         "tolerance": Plan.tolerance if tolerance is None else check.proportion(tolerance, "tolerance"),

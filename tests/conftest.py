@@ -21,14 +21,3 @@ def outside():
     if not (folder := os.environ.get("EPISEASON_OUTSIDE")):
         pytest.skip("EPISEASON_OUTSIDE does not name a folder with dsmts/, sbml/ and tables/")
     return Path(folder)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def shared_loops():
-    """Workers take different loops to compile into the cache that they share, and so do not both compile them all."""
-    from gillespie.kernel import native
-
-    if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
-        loops = [("leap", True), ("lanes", True), ("lanes", False), ("sparse", True)]
-        for name, full in loops[int(os.environ["PYTEST_XDIST_WORKER"][2:]) :: workers]:
-            native.loop(name, full)

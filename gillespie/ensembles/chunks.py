@@ -9,11 +9,10 @@ import numpy as np
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.memory import require_memory
-from gillespie.engine import all_cores
+from gillespie.engine import all_cores, statistic_count
 from gillespie.ensembles.checkpoints import Checkpoint
 from gillespie.ensembles.plan import Chunk, Plan
 from gillespie.ensembles.summary import MOST_HELD, Summary
-from gillespie.kernel.layout import EXTREMES
 
 Report = Callable[[float], None]
 _PENDING_BYTES = 1e9
@@ -25,7 +24,7 @@ def _capacity(plan: Plan) -> int:
 
 def _shapes(plan: Plan) -> tuple[tuple[int, ...], tuple[int, ...]]:
     rows = plan.runs if plan.quantiles is None else 2 + len(plan.quantiles)
-    statistics = EXTREMES + 2 * len(plan.model.infected)
+    statistics = statistic_count(plan.model.core.system, plan.method)
     return (len(plan.variables), plan.cell_count, rows, len(plan.times)), (statistics, plan.cell_count, plan.runs)
 
 

@@ -70,7 +70,7 @@ class Plan:
         """The runs in a chunk. A summary's rounding depends on this, so ``spread`` over workers may not alter it."""
         total, summary = self.runs * self.cell_count, self.quantiles is not None
         # Small chunks leave lanes empty as their last runs end.
-        fewest = 16 if self.method == "tau" or (spread and not summary) else 256
+        fewest = 16 if spread and not summary else 256
         size = max(fewest, 2 ** math.ceil(math.log2(total / 64)))
         return size if summary and self.runs > self.batch_runs else min(size, self.batch_runs)
 
@@ -136,7 +136,7 @@ class Plan:
             streams=np.tile(np.arange(self.runs) + self.first_run, self.cell_count),
             key=seed_key(self.seed),
             kept=(*rows, *range(system.size, system.size + len(self.count))),
-            leaping=self.method == "tau",
+            method=self.method,
             tolerance=self.tolerance,
             step=self.step,
             counted=tuple(list(self.model.events).index(name) for name in self.count),

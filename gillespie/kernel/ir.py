@@ -8,195 +8,217 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
-from compartments.expressions.graph import Node, walk
-
-REAL, BITS, FLAG = "double", "i64", "i1"
-_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_INTRINSICS = {"abs": "fabs", "floor": "floor", "sqrt": "sqrt"}
-
-
-def _operator(real: str, bits: str) -> Callable[[Value, Any], Value]:
-    def method(self: Value, other: Any) -> Value:
-        name = real if self.kind == REAL else bits
-        return self.function.emit(self.kind, f"{name} {self}, {self.like(other).name}")
-
-    return method
+FLAG, WHOLE, BITS, REAL = _NUMBERS = "flag", "whole", "bits", "real"
+"""The kinds of number; in a mixture, the later wins. Any other kind is an address."""
+_TYPES = {FLAG: "i1", WHOLE: "i64", BITS: "i64", REAL: "double"}
+_TESTS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 
 
-@dataclass(frozen=True)
+def type_of(kind: str, width: int) -> str:
+    if kind not in _TYPES:
+        return "ptr"
+    return _TYPES[kind] if width == 1 else f"<{width} x {_TYPES[kind]}>"
+
+
+def kind_of(x: Any) -> str:
+    """Of a value, or of a Python number."""
+    if isinstance(x, Value):
+        return x.kind
+    return FLAG if isinstance(x, bool) else WHOLE if isinstance(x, int) else REAL
+
+
+def common_type(*operands: Any) -> tuple[str, int]:
+    """The kind and the width that can hold them all."""
+    kinds = [kind_of(x) for x in operands]
+    kind = max(kinds, key=_NUMBERS.index) if kinds[0] in _NUMBERS else kinds[0]
+    return kind, max(x.width if isinstance(x, Value) else 1 for x in operands)
+
+
+def alike(*operands: Any, least: str = FLAG) -> list[Value]:
+    """Values and Python numbers as values of one type, of the kind ``least`` or a later one."""
+    code = next(x.code for x in operands if isinstance(x, Value))
+    kind, width = common_type(*operands)
+    return [code.convert(x, max(kind, least, key=_NUMBERS.index), width) for x in operands]
+
+
+def _operator(real: str, whole: str, least: str = WHOLE) -> tuple[Callable[[Value, Any], Value], ...]:
+    def forward(first: Any, second: Any) -> Value:
+        a, b = alike(first, second, least=least)
+        name = real if a.kind == REAL else "ashr" if (whole, a.kind) == ("lshr", WHOLE) else whole
+        return a.code.emit(a.kind, f"{name} {a}, {b.name}", a.width)
+
+    return forward, lambda second, first: forward(first, second)
+
+
+@dataclass(frozen=True, eq=False)
 class Value:
     """A register or a constant. Operators write the instruction and return its result."""
 
-    function: Function
+    code: Code
     kind: str
     name: str
+    width: int
 
-    __add__, __sub__ = _operator("fadd", "add"), _operator("fsub", "sub")
-    __mul__, __truediv__ = _operator("fmul", "mul"), _operator("fdiv", "udiv")
-    __and__, __or__, __xor__ = _operator("", "and"), _operator("", "or"), _operator("", "xor")
-    __lshift__, __rshift__ = _operator("", "shl"), _operator("", "lshr")
+    __add__, __radd__ = _operator("fadd", "add")
+    __sub__, __rsub__ = _operator("fsub", "sub")
+    __mul__, __rmul__ = _operator("fmul", "mul")
+    __truediv__, __rtruediv__ = _operator("fdiv", "", REAL)
+    __lshift__, __rlshift__ = _operator("", "shl")
+    __rshift__, __rrshift__ = _operator("", "lshr")
+    __and__, __rand__ = _operator("", "and", FLAG)
+    __or__, __ror__ = _operator("", "or", FLAG)
+    __xor__, __rxor__ = _operator("", "xor", FLAG)
+
+    @property
+    def type(self) -> str:
+        return type_of(self.kind, self.width)
 
     def __str__(self) -> str:
-        return f"{self.function.type(self.kind)} {self.name}"
+        return f"{self.type} {self.name}"
 
     def __invert__(self) -> Value:
-        return self ^ 1
+        return self ^ (True if self.kind == FLAG else -1)
+
+    def __neg__(self) -> Value:
+        return self.code.emit(REAL, f"fneg {self}", self.width) if self.kind == REAL else 0 - self
+
+    def __abs__(self) -> Value:
+        return intrinsic("fabs", self)
 
     def __lt__(self, other: Any) -> Value:
-        return self.compare("olt", other)
+        return compare("lt", self, other)
+
+    def __le__(self, other: Any) -> Value:
+        return compare("le", self, other)
+
+    def __gt__(self, other: Any) -> Value:
+        return compare("gt", self, other)
 
     def __ge__(self, other: Any) -> Value:
-        return self.compare("oge", other)
-
-    def like(self, other: Any) -> Value:
-        return other if isinstance(other, Value) else self.function.constant(other, self.kind)
-
-    def compare(self, test: str, other: Any) -> Value:
-        return self.function.emit(FLAG, f"fcmp {test} {self}, {self.like(other).name}")
-
-    def choose(self, yes: Any, no: Any) -> Value:
-        """``yes`` in the lanes where this flag is set, ``no`` in the others."""
-        yes = yes if isinstance(yes, Value) else self.function.constant(yes)
-        return self.function.emit(yes.kind, f"select {self}, {yes}, {yes.like(no)}, !unpredictable !{{}}")
+        return compare("ge", self, other)
 
     def cast(self, kind: str) -> Value:
         """The same bits as another kind."""
-        return self.function.emit(kind, f"bitcast {self} to {self.function.type(kind)}")
+        return self.code.emit(kind, f"bitcast {self} to {type_of(kind, self.width)}", self.width)
 
     @property
     def real(self) -> Value:
-        return self.choose(1.0, 0.0) if self.kind == FLAG else self
+        return self.code.convert(self, REAL, self.width)
 
     @property
     def flag(self) -> Value:
-        return self if self.kind == FLAG else self.compare("une", 0.0)
+        return self if self.kind == FLAG else compare("ne", self, 0)
 
 
-class Function:
-    """``double name(ptr lane, i64 which, ptr out)``, working on ``width`` lanes at once."""
+def compare(test: str, first: Any, second: Any) -> Value:
+    """As in Python, only ``ne`` holds of a NaN."""
+    a, b = alike(first, second, least=WHOLE)
+    how = f"fcmp {_TESTS[test]}" if a.kind == REAL else f"icmp {'' if test in ('eq', 'ne') else 's'}{test}"
+    return a.code.emit(FLAG, f"{how} {a}, {b.name}", a.width)
 
-    def __init__(self, name: str, width: int, stride: int, row_of: Callable[[Node], int | None]) -> None:
-        self.name, self.width, self.stride, self.row_of = name, width, stride, row_of
+
+def where(condition: Value, yes: Any, no: Any) -> Value:
+    """``yes`` in the lanes where the condition holds, and ``no`` in the others. It never branches."""
+    code, (kind, width) = condition.code, common_type(yes, no)
+    width = max(width, condition.width)
+    flag, a, b = code.convert(condition, FLAG, width), code.convert(yes, kind, width), code.convert(no, kind, width)
+    return code.emit(kind, f"select {flag}, {a}, {b}, !unpredictable !{{}}", width)
+
+
+def lesser(a: Any, b: Any) -> Value:
+    """One instruction. Given a NaN, it returns ``b``."""
+    return where(compare("lt", a, b), a, b)
+
+
+def greater(a: Any, b: Any) -> Value:
+    """One instruction. Given a NaN, it returns ``b``."""
+    return where(compare("gt", a, b), a, b)
+
+
+def intrinsic(name: str, *operands: Any) -> Value:
+    """One of LLVM's functions of real numbers."""
+    args = alike(*operands, least=REAL)
+    width = args[0].width
+    return args[0].code.call(REAL, f"llvm.{name}.{'' if width == 1 else f'v{width}'}f64", args, width)
+
+
+def lane_bits(flags: Value) -> Value:
+    """A whole number with a bit for each lane."""
+    code, width = flags.code, flags.width
+    packed = code.emit(FLAG, f"bitcast {flags.flag} to i{width}", 1)
+    return code.emit(WHOLE, f"zext i{width} {packed.name} to i64", 1)
+
+
+def least_lane(value: Value) -> Value:
+    """The least of the lanes, none of which is NaN."""
+    name = f"llvm.vector.reduce.fmin.v{value.width}f64"
+    return value if value.width == 1 else value.code.call(REAL, name, [value], 1, flags="nnan")
+
+
+class Code:
+    """The body of one function. Its values are ``width`` wide unless they say otherwise."""
+
+    def __init__(self, name: str, head: str, width: int) -> None:
+        self.name, self.head, self.width = name, head, width
         self.lines = ["entry:"]
         self.declarations: set[str] = set()
-        self.known: dict[Node, Value] = {}
-        self.unguarded: set[Node] = set()
-        """Products that may give NaN for infinity times zero, because the caller looks out for that."""
 
     def text(self) -> str:
-        head = f"define double @{self.name}(ptr noalias %lane, i64 %which, ptr noalias %out) #0"
-        return "\n".join([head + " {", *self.lines, "}"])
-
-    def type(self, kind: str) -> str:
-        return kind if self.width == 1 else f"<{self.width} x {kind}>"
+        return "\n".join([f"define {self.head} #0 {{", *self.lines, "}"])
 
     def write(self, statement: str) -> None:
         self.lines.append(statement if statement.endswith(":") else "  " + statement)
 
-    def emit(self, kind: str, instruction: str) -> Value:
-        value = Value(self, kind, f"%v{len(self.lines)}")
+    def emit(self, kind: str, instruction: str, width: int | None = None) -> Value:
+        value = Value(self, kind, f"%v{len(self.lines)}", width or self.width)
         self.write(f"{value.name} = {instruction}")
         return value
 
-    def constant(self, number: float, kind: str = REAL) -> Value:
-        text = "0x" + struct.pack(">d", number).hex() if kind == REAL else str(int(number))
-        return Value(self, kind, text if self.width == 1 else f"splat ({kind} {text})")
+    def constant(self, number: float, kind: str = REAL, width: int | None = None) -> Value:
+        text, width = "0x" + struct.pack(">d", number).hex() if kind == REAL else str(int(number)), width or self.width
+        return Value(self, kind, text if width == 1 else f"splat ({_TYPES[kind]} {text})", width)
 
-    def _address(self, base: str, words: int) -> str:
-        return self.emit("ptr", f"getelementptr inbounds double, ptr {base}, i64 {words}").name
+    def convert(self, x: Any, kind: str, width: int) -> Value:
+        """A value or a Python number as a flag or as a later kind, and spread over the lanes if it is one number."""
+        if kind != FLAG and kind != kind_of(x) and kind_of(x) not in (FLAG, WHOLE):
+            raise TypeError(f"{self.name}: a value of the kind {kind_of(x)} stands where the kind is {kind}")
+        if not isinstance(x, Value):
+            return self.constant(bool(x) if kind == FLAG else x, kind, width)
+        if kind == FLAG:
+            x = x.flag
+        elif x.kind == FLAG:
+            x = where(x, self.constant(1, kind, x.width), 0)
+        elif x.kind == WHOLE and kind == REAL:
+            x = self.emit(REAL, f"sitofp {x} to {type_of(REAL, x.width)}", x.width)
+        if x.width == width:
+            return x if x.kind == kind else Value(self, kind, x.name, width)
+        if x.width > 1:
+            raise TypeError(f"{self.name}: a vector stands where there is room for one number")
+        vector = type_of(kind, width)
+        first = self.emit(kind, f"insertelement {vector} poison, {x}, i64 0", width)
+        return self.emit(kind, f"shufflevector {first}, {vector} poison, <{width} x i32> zeroinitializer", width)
 
-    def load(self, row: int, kind: str = REAL) -> Value:
-        return self.emit(kind, f"load {self.type(kind)}, ptr {self._address('%lane', row * self.stride)}, align 8")
+    def call(self, kind: str, name: str, args: Sequence[Value], width: int, flags: str = "") -> Value:
+        """A function of LLVM or of the C library, which only computes."""
+        result = type_of(kind, width)
+        self.declarations.add(f"declare {result} @{name}({', '.join(arg.type for arg in args)}) #1")
+        return self.emit(kind, f"call {flags} {result} @{name}({', '.join(map(str, args))})", width)
 
-    def store(self, row: int, value: Value) -> None:
-        self.write(f"store {value.real}, ptr {self._address('%lane', row * self.stride)}, align 8")
+    def address(self, base: str, words: Any, kind: str = "reals") -> Value:
+        """So many words after another address."""
+        words = self.convert(words, WHOLE, 1)
+        return self.emit(kind, f"getelementptr inbounds double, ptr {base}, {words}", 1)
 
-    def put(self, index: int, value: Value) -> None:
-        """Write ``out[index]``."""
-        self.write(f"store {value.real}, ptr {self._address('%out', index)}, align 8")
+    def read(self, address: Value, kind: str, width: int, note: str = "") -> Value:
+        return self.emit(kind, f"load {type_of(kind, width)}, ptr {address.name}, align 8{note}", width)
 
-    def intrinsic(self, name: str, *args: Value) -> Value:
-        kind = self.type(REAL)
-        name = f"@llvm.{name}.{'' if self.width == 1 else f'v{self.width}'}f64"
-        self.declarations.add(f"declare {kind} {name}({', '.join([kind] * len(args))})")
-        return self.emit(REAL, f"call {kind} {name}({', '.join(map(str, args))})")
-
-    def bits(self, flags: Value) -> str:
-        """The name of an integer that has a bit for each lane."""
-        return self.emit(FLAG, f"bitcast {flags} to i{self.width}").name
-
-    def least(self, value: Value) -> str:
-        """The name of a double that is the least of the lanes."""
-        if self.width == 1:
-            return value.name
-        name = f"@llvm.vector.reduce.fmin.v{self.width}f64"
-        self.declarations.add(f"declare double {name}({self.type(REAL)})")
-        return self.emit(REAL, f"call nnan double {name}({value})").name
-
-    def spread(self, name: str) -> Value:
-        """One double in every lane."""
-        if self.width == 1:
-            return Value(self, REAL, name)
-        first = self.emit(REAL, f"insertelement {self.type(REAL)} poison, double {name}, i64 0")
-        return self.emit(REAL, f"shufflevector {first}, {self.type(REAL)} poison, {self.type('i32')} zeroinitializer")
-
-    def library(self, name: str, *args: Value) -> Value:
-        """A function of the C library, called lane by lane."""
-        self.declarations.add(f"declare double @{name}({', '.join([REAL] * len(args))}) #1")
-        if self.width == 1:
-            return self.emit(REAL, f"call double @{name}({', '.join(map(str, args))})")
-        result = Value(self, REAL, "poison")
-        for lane in range(self.width):
-            taken = [f"double {self.emit(REAL, f'extractelement {arg}, i64 {lane}').name}" for arg in args]
-            one = self.emit(REAL, f"call double @{name}({', '.join(taken)})")
-            result = self.emit(REAL, f"insertelement {result}, double {one.name}, i64 {lane}")
-        return result
-
-    def compute(self, roots: Sequence[Node]) -> list[Value]:
-        """The values of graph nodes. Those that have a row are loaded, and none is computed twice."""
-        for node in walk(roots, stop=lambda node: node in self.known or self.row_of(node) is not None):
-            if node in self.known:
-                continue
-            if node.op == "literal":
-                self.known[node] = self.constant(node.value)
-            elif (row := self.row_of(node)) is not None:
-                self.known[node] = self.load(row)
-            else:
-                self.known[node] = self._operate(node, [self.known[arg] for arg in node.args])
-        return [self.known[root] for root in roots]
-
-    def _operate(self, node: Node, args: list[Value]) -> Value:
-        op = node.op
-        if op == "where":
-            return args[0].flag.choose(args[1].real, args[2].real)
-        if op in ("mul", "upper") and args[0].kind == args[1].kind == FLAG:
-            return args[0] & args[1] if op == "mul" else args[0] | args[1]
-        a, b = args[0].real, args[-1].real
-        if op in ("add", "sub", "mul"):
-            return self.emit(REAL, f"f{op} {a}, {b.name}")
-        if op == "div":
-            return (a.flag | b.flag).choose(a / b, 0.0)
-        if op == "scale":
-            return a * b if node in self.unguarded else (a.flag & b.flag).choose(a * b, 0.0)
-        if op == "neg":
-            return self.emit(REAL, f"fneg {a}")
-        if op in _COMPARISONS:
-            return a.compare(_COMPARISONS[op], b)
-        if op in ("lower", "upper"):
-            return (a < b).choose(a, b) if op == "lower" else (a < b).choose(b, a)
-        if op in ("min", "max"):
-            return ((a < b if op == "min" else b < a) | a.compare("uno", a)).choose(a, b)
-        if op in _INTRINSICS:
-            return self.intrinsic(_INTRINSICS[op], a)
-        if op == "pow" and node.args[1].op == "literal" and node.args[1].value in (2, 3, 4):
-            return reduce(Value.__mul__, [a] * int(node.args[1].value))
-        return self.library(op, *([a, b] if op == "pow" else [a]))
+    def assign(self, address: Value, value: Value) -> None:
+        self.write(f"store {value}, ptr {address.name}, align 8")
 
 
-def module(functions: Sequence[Function]) -> str:
+def module(functions: Sequence[Code]) -> str:
     """The text of a module that holds ``functions``."""
     declarations = sorted(set().union(*(function.declarations for function in functions)))
     attributes = [

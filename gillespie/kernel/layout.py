@@ -6,7 +6,8 @@ A *job* tells one thread what the model and the runs are. Its words never change
 some point to memory that does.
 
 A field is a ``real`` (a double; flags are 0 or 1), a ``whole`` (signed), ``bits`` (unsigned), the address of
-``reals`` or ``wholes``, or a ``function`` of `gillespie.kernel.source`. A table ``x_at`` has offsets: the entries
+``reals``, of ``wholes`` (which never change) or of ``counters`` (which do), or a
+``function`` of `gillespie.kernel.source`. A table ``x_at`` has offsets: the entries
 of item k are those from ``x_at[k]`` up to ``x_at[k + 1]``. Below, "the kernel" is generated code, and other
 writers are modules of `gillespie.loops` unless they say otherwise.
 """
@@ -36,18 +37,32 @@ LANE = _fields(
     next_output="real",  # its time, or infinity
     entry="whole",  # the next entry of the schedule
     last_entry="whole",  # one past this run's last entry
+    horizon="real",  # the next time at which something is due
+    spacing="real",  # the mean time between outputs and entries
     extinction="real",  # when nobody was infected for the first time, or NaN
     # Started by `life`, and moved on by whichever loop runs the lane.
     t="real",  # the run's time; the kernel advances it too
     events="real",  # how many have fired; the kernel adds to it too
-    horizon="real",  # the next time at which something is due; `leap` pulls it in for the length of a leap
-    leap="real",  # the length of leap to try next, by `leap`
+    # Started by `life`, and written by the loops that take steps: `euler`, and `leap` with its parts.
+    began="real",  # when the present leap, or the present row of equal steps, began
+    pause="real",  # when it ends; infinity if there is none
+    steps="real",  # how many steps the row has
+    taken="real",  # how many of them have been taken
+    haste="real",  # the largest product so far of a step and a rate per individual
+    hasty="real",  # the compartment that had it
+    leap="real",  # the length of leap to try next
+    racing="real",  # whether the run is firing events exactly, so that the kernel may move it
+    mixed="real",  # whether it does so within a leap
+    waiting="real",  # whether the leaping events are next
+    quota="real",  # the count of events at which it stops firing exactly, or infinity
+    stint="real",  # how many events it fires exactly when leaping would next gain nothing
+    events_before="real",  # the count of events when the leap began
     # Written by `state`.
     probe="real",  # the time at which the kernel reads the clock and the forcings
     budget="real",  # the count of events at which the kernel must stop; 0 after a burst or an intervention
     # Written by `cells`.
-    cell_end="real",  # until when the bounds of the rates hold
-    stop="real",  # the earlier of that and the next output; `thinning` renews it after an output
+    cell_end="real",  # until when the bounds of the rates hold; `life` and `leap` void it
+    stop="real",  # the earliest of that, the pause and the next output; `thinning` and `leap` renew it
     width="real",  # the width to try for the next cell
     slivers="whole",  # how many cells in a row were as narrow as can be
     hits="whole",  # proposals that fell between the bounds in this cell; `thinning` counts them
@@ -59,6 +74,7 @@ LANE = _fields(
     suspect="real",  # whether a coefficient of a bound is negative, so that each proposal needs care
     wait="real",  # the proposal's exponential draw
     pick="real",  # its uniform draw
+    arrival="real",  # for leaping: the proposal's time, or NaN if the bounds are in doubt
     alert="real",  # whether a watched condition has turned, in which case the draws are not used
 )
 STATE = len(LANE)
@@ -70,11 +86,15 @@ JOB = _fields(
     propose_one="function",  # the same for one lane
     bound="function",  # bounds the parts that depend on time alone, over the cell in the low and high rows
     limits="function",  # writes each rate's lower and upper bound; in a sparse job, those of event `which`
+    spans="function",  # in a sparse job: writes the bounds of event `which` over the boxes of the counts
     value="function",  # returns entry `which` of `Program.values`; the rates come first
+    # These work on all lanes, and `out` is rows.
+    alerts="function",  # sets `alert`
     parts="function",  # for leaping: writes the parts that depend on time alone
-    rates="function",  # for leaping: writes the rates, with those parts at their means
+    rates="function",  # for leaping: the rates, with those parts at their means; for Euler steps: `Competition.nodes`
     control="function",  # for leaping: the rates, then whether each must fire exactly, then the longest leap
-    # The model, set by `Program.fields`.
+    laws="function",  # writes the size and the chance of each burst
+    # The model, set by `tables`.
     size="whole",  # entries of the state: compartments, parameters that are set, gates, counted events
     compartments="whole",  # how many of those are compartments
     events="whole",  # the number of events
@@ -112,26 +132,40 @@ JOB = _fields(
     knots="reals",  # the times at which pieces start
     pieces="reals",  # six numbers a piece: four coefficients, then its lowest and highest value
     periods="reals",  # each forcing's period, or 0
-    # For sparse jobs, also by `Program.fields`.
-    dependent_at="wholes",  # offsets of each event's dependents
-    dependents="wholes",  # the events whose rates read what it changes
+    # For sparse jobs, also by `tables`.
+    reader_at="wholes",  # offsets of each entry's readers
+    readers="wholes",  # the events whose rates read it
+    read_at="wholes",  # offsets of what each event reads
+    reads="wholes",  # the entries that its rate reads
     watched="wholes",  # for each event, whether it changes what a condition reads
-    leaves="whole",  # the number of leaves of the tree, a power of two
-    # Where each kind starts among `Program.values`, also by `Program.fields`.
+    depth="whole",  # the number of levels of the tree
+    first_leaf="whole",  # the number of its node that stands for the first event
+    # For Euler steps, also by `tables`; `gillespie.kernel.competition` has the terms.
+    member_at="wholes",  # offsets of each compartment's members
+    members="wholes",  # the event of each
+    roles="wholes",  # for each event, the sum of those of `FREE`, `JOINT` and `UNGUARDED` that hold
+    # Where each kind starts among `Program.values`, also by `tables`.
     first_burst="whole",  # the size and the chance of each burst
     first_action="whole",  # the value or the fraction of each action
     first_watch="whole",  # the watched conditions
     first_alarm="whole",  # the time of each alarm
-    # The first of some rows of a lane, also by `Program.fields`; and who writes those rows.
+    # The first of some rows of a lane, also by `tables`; and who writes those rows.
     constants_row="whole",  # the run's constants, by `life`
     low_row="whole",  # the cell's start and each forcing's lowest value in it, by `cells`
     high_row="whole",  # its end and their highest values, by `cells`
     forcing_row="whole",  # each forcing at the probe time, by `state`
     seen_row="whole",  # the last value of each watched condition, by `life`
-    least_row="whole",  # each infected compartment's lowest count, by `life`, `state`, `leap` and the kernel
+    least_row="whole",  # each infected compartment's lowest count, by `life`, `state`, `steps` and the kernel
     most_row="whole",  # its highest count, likewise; these rows follow the lowest at once
-    part_row="whole",  # the mean of each part over the leap, by `leap`
-    exact_row="whole",  # whether each event fires exactly in the leap, by `leap`
+    part_row="whole",  # the mean of each part over the leap, by `leap_plan`
+    exact_row="whole",  # whether each event fires exactly in the leap, by `leap_plan`
+    law_row="whole",  # the size and the chance of each burst in this step, by `steps`
+    saved_row="whole",  # the state and the extremes when the leap began, by `leap_plan`
+    drift_row="whole",  # what the leaping events should add by mid-step, by `leap_plan`
+    offset_row="whole",  # what takes the state back to when the exact events were half done, by `leap_step`
+    swing_row="whole",  # for each infected compartment, the squares of its gains and of its losses, by `leap_step`
+    rate_row="whole",  # scratch space for what `rates` and `control` write
+    spare_row="whole",  # more scratch space of the loops that take steps
     # The runs, set by `engine`. An item is a run; a case is a set of parameters, initial counts and shift.
     items="whole",  # the number of runs
     lanes="whole",  # how many lanes this thread fills
@@ -158,33 +192,36 @@ JOB = _fields(
     resumed="whole",  # whether what is due at the start has been done already
     doubt_width="real",  # how narrow a cell must be before a negative lower bound is let pass
     tolerance="real",  # the accuracy of leaping
-    fixed_step="real",  # the length of a leap, or 0 to choose it
-    stretch="whole",  # the length of each of the eight parts of `work`
+    fixed_step="real",  # the longest Euler step; or the length of a leap, or 0 to choose it
+    haste_statistic="whole",  # the row of the statistics for `haste`, which `hasty` follows, or 0
     # Memory that `engine` allots, and all threads write.
     values="reals",  # the outputs over (kept entry, item, output), by `life`
     statistics="reals",  # over (statistic, item), by `life`
-    shared="wholes",  # `CANCEL`, by `engine` and `state`, and `NEXT_ITEM`, by `life`
+    shared="counters",  # `CANCEL`, by `engine` and `state`, and `NEXT_ITEM`, by `life`
     # Memory that `engine` allots to each thread.
     memory="reals",  # the lanes
     limit="reals",  # two bounds an event, by the kernel; `cells` cuts them off at zero
     pending="reals",  # bursts or actions that are worked out but not applied, by `state` and `interventions`
     due="reals",  # for each intervention, whether it fires at this instant, by `life` and `interventions`
     spare="reals",  # three numbers for each entry of the state, scratch space of `interventions`
-    tree="reals",  # sums of the upper bounds, by `sparse`
-    work="reals",  # scratch space of `leap`
+    box="reals",  # two ends for each entry of the state, then two bounds an event, by `boxes` and the kernel
+    tree="reals",  # for each node, the sums of its first 0 to 7 children, by `tree`
+    weights="reals",  # the weight of each node but the root, by `tree`
     fault="reals",  # the first fault, by `state`
-    tally="wholes",  # runs finished, and the block of items in hand, by `life`
+    tally="counters",  # runs finished and the block of items in hand, by `life`; `WITNESS`, by `sparse`
 )
 
 # Words of ``job.shared``, which all threads see, and of ``job.tally``, which is a thread's own.
 CANCEL, NEXT_ITEM = 0, 16
-DONE, BLOCK_NEXT, BLOCK_END = 0, 1, 2
+DONE, BLOCK_NEXT, BLOCK_END, WITNESS = 0, 1, 2, 3
 # Rows of ``job.statistics``; the lowest and then the highest counts follow.
 EXTINCTION_TIME, EVENT_COUNT, STOP_TIME, EXTREMES = 0, 1, 2, 3
 # Conditions that are watched after each event; those of interventions follow.
 EXTINCT, STOP_WHEN, FIRST_TRIGGER = 0, 1, 2
 # Values of ``job.entry_slot`` that are not rows of the state.
 INTERVENTION, EDGE = -1, -2
+# Bits of ``job.roles``.
+FREE, JOINT, UNGUARDED = 1, 2, 4
 
 BURST_THRESHOLDS = 12
 """Bursts of fewer than this many are drawn in the vector loop."""

@@ -1,11 +1,8 @@
 """From LLVM assembly to functions in memory, through the cache."""
 
 import ctypes
-import importlib.machinery
-import importlib.metadata
+import importlib
 import os
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -15,9 +12,9 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from compartments.errors import SimulationError
 from compartments.version import __version__
 from gillespie.kernel.cache import cached
+from gillespie.kernel.translation import translate
 
 _lock = threading.RLock()
 _PACKAGE = Path(__file__).parent.parent
@@ -25,7 +22,7 @@ _PACKAGE = Path(__file__).parent.parent
 
 @cache
 def _processor() -> tuple[str, str]:
-    """The name and features of the CPU. numba's variables override them, to compile for a narrower one."""
+    """The name and features of the CPU. The variables that numba reads override them, to compile for a narrower one."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if name := os.environ.get("NUMBA_CPU_NAME"):
@@ -47,17 +44,12 @@ def platform() -> str:
     return repr((__version__, llvmlite.__version__, _processor(), llvm.get_process_triple()))
 
 
-def object_code(assembly: str, entry: str | None = None) -> bytes:
-    """Compile a module. Generated kernels are already tight; numba's loops need the optimiser."""
+def object_code(assembly: str, optimise: bool = False) -> bytes:
+    """Compile a module. Generated kernels are already tight; translated loops need the optimiser."""
     machine, module = _machine(), llvm.parse_assembly(assembly)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    if entry:
-        for function in module.functions:
-            if function.name == entry:
-                function.name = "loop"
-            elif not function.is_declaration:
-                function.linkage = "internal"
+    if optimise:
         builder = llvm.create_pass_builder(machine, _without_vectoriser())
         builder.getModulePassManager().run(module, builder)
     return machine.emit_object(module)
@@ -89,59 +81,16 @@ def kernel(assembly: str) -> Library:
         return Library(cached(platform() + assembly, lambda: object_code(assembly)))
 
 
-def loop(name: str, full: bool) -> Callable[[int], None]:
-    """The loop of one engine, which takes the address of a job and runs without the interpreter's lock."""
+def loop(name: str, stride: int) -> Callable[[int], None]:
+    """The ``work`` of a module of `gillespie.loops`. It takes the address of a job, and releases the interpreter."""
     with _lock:
-        # numba's convention puts the addresses of the result and of an exception before the arguments.
-        function = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3)(_loop_library(name, full).address("loop"))
-
-    def run(job: int) -> None:
-        unused = (ctypes.c_void_p * 2)()
-        function(unused, unused, job)
-
-    return run
+        return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(_loop_library(name, stride).address("loop"))
 
 
 @cache
-def _loop_library(name: str, full: bool) -> Library:
-    paths = [
-        *sorted(_PACKAGE.glob("loops/*.py")),
-        _PACKAGE / "streams.py",
-        _PACKAGE / "kernel/layout.py",
-        Path(__file__),
-    ]
-    sources = [path.read_text(encoding="utf-8") for path in paths]
-    identity = repr((platform(), importlib.metadata.version("numba"), name, full, sources))
-    return Library(cached(identity, lambda: _compile_loop(name, full)))
+def _loop_library(name: str, stride: int) -> Library:
+    def build() -> bytes:
+        return object_code(translate(importlib.import_module(f"gillespie.loops.{name}").work, stride), optimise=True)
 
-
-def _search_path() -> list[str]:
-    """This process's own, in its order, so that the child finds the same libraries.
-
-    Our folder comes last, for when an import hook found it, unless another copy of the package would then win.
-    """
-    folders, home = [os.path.abspath(entry) for entry in sys.path if isinstance(entry, str)], str(_PACKAGE.parent)
-    first = importlib.machinery.PathFinder.find_spec(_PACKAGE.name, folders)
-    hidden = first and first.origin and Path(first.origin).parent.resolve() != _PACKAGE.resolve()
-    return [home, *folders] if hidden else [*folders, home]
-
-
-def _compile_loop(name: str, full: bool) -> bytes:
-    """numba runs in a child process, with its own optimiser off: ours then runs once, not once a function."""
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
-    environment |= {
-        "NUMBA_OPT": "0",
-        "PYTHONPATH": os.pathsep.join(_search_path()),
-    }
-    command = [sys.executable, "-P", "-m", "gillespie.loops.export", name, "full" if full else "plain"]
-    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, env=environment, text=True, **pipes) as child:
-        try:
-            importlib.import_module("xarray")  # the result will need it, and this process would only wait
-            output, errors = child.communicate()
-        finally:
-            child.kill()
-    if child.returncode:
-        raise SimulationError(f"numba could not compile the {name} engine: {errors.strip()[-3000:]}")
-    entry, _, assembly = output.rpartition("ENTRY ")[2].partition("\n")
-    return object_code(assembly, entry)
+    paths = sorted([*_PACKAGE.glob("loops/*.py"), *_PACKAGE.glob("kernel/*.py"), _PACKAGE / "streams.py"])
+    return Library(cached(repr((platform(), name, stride, [path.read_bytes() for path in paths])), build))

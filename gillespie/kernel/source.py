@@ -1,40 +1,58 @@
 """The functions that are generated for a model, which the loops call through a job's fields."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from compartments.expressions.graph import Node
 from gillespie.kernel import layout
-from gillespie.kernel.ir import FLAG, Function, module
+from gillespie.kernel.cases import cases
+from gillespie.kernel.function import Function
+from gillespie.kernel.ir import FLAG, WHOLE, Value, module
 from gillespie.kernel.program import Program
-from gillespie.kernel.proposals import proposal_loop
+from gillespie.kernel.proposals import alert, proposal_loop
+
+# LLVM's time on a block grows faster than its length.
+_LONGEST_BLOCK = 400
 
 
 def source(program: Program) -> tuple[str, list[str]]:
     """The LLVM assembly of a program, and the names of its functions."""
-    functions = [_value(program), _bound(program)]
-    if program.sparse:
-        functions.append(_limits_of_one(program))
+    functions = [_value(program)]
+    if program.competition:
+        functions.append(_outputs(program, "rates", program.competition.nodes))
+    elif program.sparse:
+        functions += [_bound(program), _pair(program, "limits", program.limits, 0)]
+        functions.append(_pair(program, "spans", program.spans, 2 * program.size))
     else:
-        functions.append(_outputs(program, "limits", [end for pair in program.limits for end in pair]))
-        functions.append(proposal_loop(program, "propose_one", 1))
+        functions += [_bound(program), _outputs(program, "limits", [end for pair in program.limits for end in pair], 1)]
+        functions += [proposal_loop(program, "propose_one", 1), proposal_loop(program, "propose_all", layout.LANES)]
     if program.leaping:
-        functions.append(_outputs(program, "parts", program.parts))
-        functions.append(_outputs(program, "rates", program.mean_rates))
+        functions += [_outputs(program, "parts", program.parts), _outputs(program, "rates", program.mean_rates)]
         functions.append(_outputs(program, "control", [*program.mean_rates, *program.control]))
-    elif not program.sparse:
-        functions.append(proposal_loop(program, "propose_all", layout.LANES))
+    if program.leaping or program.competition:
+        functions += [_outputs(program, "laws", program.laws), _alerts(program)]
     return module(functions), [function.name for function in functions]
 
 
-def _scalar(program: Program, name: str) -> Function:
-    return Function(name, 1, program.stride, program.row_of)
+def _function(program: Program, name: str, width: int = 1) -> Function:
+    return Function(name, width, program.stride, program.row_of)
 
 
-def _outputs(program: Program, name: str, nodes: Sequence[Node]) -> Function:
+def _outputs(program: Program, name: str, nodes: Sequence[Node], width: int = layout.LANES) -> Function:
     """Writes the values of ``nodes`` to ``out``."""
-    f = _scalar(program, name)
+    f, begun = _function(program, name, width), 0
     for index, node in enumerate(nodes):
         f.put(index, f.compute([node])[0])
+        if len(f.lines) > begun + _LONGEST_BLOCK:
+            begun = len(f.lines)
+            f.write(f"br label %from{begun}")
+            f.write(f"from{begun}:")
+    f.write("ret double 0.0")
+    return f
+
+
+def _alerts(program: Program) -> Function:
+    f = _function(program, "alerts", layout.LANES)
+    f.store(layout.LANE["alert"][0], alert(program, f))
     f.write("ret double 0.0")
     return f
 
@@ -44,7 +62,7 @@ def _bound(program: Program) -> Function:
 
     The lane is marked as suspect if a coefficient is negative, and the vector loop then leaves it alone.
     """
-    f = _scalar(program, "bound")
+    f = _function(program, "bound")
     for index, value in enumerate(f.compute(program.bounds)):
         f.store(program.first_row["bound"] + index, value)
     suspect = f.constant(0, FLAG)
@@ -55,31 +73,20 @@ def _bound(program: Program) -> Function:
     return f
 
 
-def _cases(f: Function, count: int) -> Iterator[int]:
-    """Opens a block for each value of the function's argument ``which``, in turn."""
-    cases = " ".join(f"i64 {k}, label %case{k}" for k in range(count))
-    f.write(f"switch i64 %which, label %none [{cases}]")
-    f.write("none:")
-    f.write("ret double 0.0")
-    for number in range(count):
-        f.write(f"case{number}:")
-        f.known = {}
-        yield number
-
-
 def _value(program: Program) -> Function:
     """Returns one of the program's values, at the lane's ``probe`` time."""
-    f = _scalar(program, "value")
-    for number in _cases(f, len(program.values)):
-        f.write(f"ret {f.compute([program.values[number]])[0].real}")
+    f = _function(program, "value")
+    for (value,) in cases(f, [[node] for node in program.values]):
+        f.write(f"ret {value.real}")
     return f
 
 
-def _limits_of_one(program: Program) -> Function:
-    """Writes the two bounds of one rate to ``out``."""
-    f = _scalar(program, "limits")
-    for number in _cases(f, len(program.limits)):
-        for end, value in enumerate(f.compute(program.limits[number])):
-            f.put(2 * number + end, value)
+def _pair(program: Program, name: str, pairs: Sequence[tuple[Node, Node]], first: int) -> Function:
+    """Writes the two bounds of one rate to ``out``, where those of all rates begin at ``first``."""
+    f = _function(program, name)
+    at = Value(f, WHOLE, "%which", 1) * 2 + first
+    for low, high in cases(f, pairs):
+        f.put(at, low)
+        f.put(at + 1, high)
         f.write("ret double 0.0")
     return f

@@ -1,5 +1,3 @@
-"""The parts of the engines that are the same for every model, compiled once by numba.
-
-They import `kernel.layout` and `gillespie.streams`, and are themselves imported only by the process that compiles
-them (`gillespie.loops.export`).
+"""The parts of the engines that are the same for every model. They are never run as Python, but translated to machine
+code (`gillespie.kernel.translation`), once for all models. They import `gillespie.kernel` and `gillespie.streams`.
 """

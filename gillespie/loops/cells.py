@@ -6,10 +6,11 @@ width so that about ``job.waste`` proposals a cell fall in between. Output times
 
 import math
 
+from gillespie.kernel.elementary import sqrt
 from gillespie.kernel.layout import RATE_ROUNDING
-from gillespie.loops.records import Job, Lane, compiled
+from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.state import RATE, UNBOUNDED, fail, locate, look_at, piece_value
-from gillespie.loops.variant import FULL
+from gillespie.loops.words import Job, Lane
 
 _MOST_SLIVERS = 100_000
 
@@ -18,7 +19,7 @@ _MOST_SLIVERS = 100_000
 def measure(job: Job, lane: Lane) -> None:
     """Put each rate's bounds in ``job.limit``, and sum them in the order that the vector loop does."""
     for event in range(job.events if job.sparse else 1):
-        job.limits(lane.address, event, job.limit)
+        job.limits(lane, event, job.limit)
     sure = slack = least = 0.0
     for event in range(job.events):
         low = job.limit[2 * event]
@@ -34,7 +35,7 @@ def in_doubt(lane: Lane) -> bool:
     return not (lane.total < math.inf and lane.least_rate >= -RATE_ROUNDING * lane.total)
 
 
-@compiled
+@apart
 def check_rates(job: Job, lane: Lane) -> bool:
     """Test the true value of each rate whose bounds are in doubt, and cut those bounds off at zero."""
     look_at(job, lane, lane.t)
@@ -45,7 +46,7 @@ def check_rates(job: Job, lane: Lane) -> bool:
     for event in range(job.events):
         low, high = job.limit[2 * event], job.limit[2 * event + 1]
         if not (low >= 0.0 and high < math.inf):
-            rate = job.value(lane.address, event, job.limit)
+            rate = job.value(lane, event, job.limit)
             if not (rate >= -RATE_ROUNDING * scale and rate < math.inf):
                 fail(job, lane, RATE, event, rate)
                 return False
@@ -57,23 +58,23 @@ def check_rates(job: Job, lane: Lane) -> bool:
     return True
 
 
-@compiled
+@apart
 def _bound(job: Job, lane: Lane, end: float) -> float:
     """Bound the rates from now to ``end`` or to a forcing's next knot, and return the earlier."""
     for table in range(job.tables):
-        if FULL and job.table_cuts[table]:
+        if job.table_cuts[table]:
             piece, shift = locate(job, table, lane.t)
             knot = job.knots[piece + 1] + shift
             end = knot if knot > lane.t and knot < end else end
             a, b = piece_value(job, piece, lane.t - shift), piece_value(job, piece, end - shift)
-            lane[job.low_row + 1 + table], lane[job.high_row + 1 + table] = (a, b) if a < b else (b, a)
+            lane[job.low_row + 1 + table], lane[job.high_row + 1 + table] = min(a, b), max(a, b)
     lane[job.low_row], lane[job.high_row] = lane.t, end
-    job.bound(lane.address, 0, job.limit)
+    job.bound(lane, 0, job.limit)
     measure(job, lane)
     return end
 
 
-@compiled
+@apart
 def open_cell(job: Job, lane: Lane) -> None:
     """Start a cell at the lane's time, leaving its bounds in ``job.limit``."""
     lane.hits, lane.doubtful = 0, 0.0
@@ -96,13 +97,13 @@ def open_cell(job: Job, lane: Lane) -> None:
         if doubt and (width > job.doubt_width or not waste < math.inf):
             lane.width = width / 4.0
         elif waste > 4.0 * job.waste:
-            shrink = math.sqrt(job.waste / waste)
+            shrink = sqrt(job.waste / waste)
             lane.width = width * (shrink if shrink > 1 / 64 else 1 / 64)
         else:
             lane.slivers = 0
             break
-    growth = math.sqrt(job.waste / waste) if waste > job.waste / 16.0 and waste < math.inf else 4.0
+    growth = sqrt(job.waste / waste) if waste > job.waste / 16.0 and waste < math.inf else 4.0
     if end == wanted or growth < 1.0:
         lane.width = width * growth
     lane.cell_end, lane.doubtful = end, doubt
-    lane.stop = end if end < lane.next_output else lane.next_output
+    lane.stop = min(min(end, lane.pause), lane.next_output)

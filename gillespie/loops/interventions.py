@@ -8,10 +8,12 @@ import math
 
 from compartments.limits import LARGEST_COUNT
 from compartments.schedule import MOST_ROUNDS
+from gillespie.kernel.elementary import floor
 from gillespie.kernel.layout import FIRST_TRIGGER, STATE
-from gillespie.loops.draws import binomial
-from gillespie.loops.records import Job, Lane, after, compiled, floor
+from gillespie.kernel.translation import apart, compiled
+from gillespie.loops.counts import binomial
 from gillespie.loops.state import ACTION, ENDLESS, OVERDRAWN, fail, look_at, put
+from gillespie.loops.words import Job, Lane, after
 
 
 @compiled
@@ -19,8 +21,8 @@ def _work_out(job: Job, lane: Lane, action: int) -> float:
     """What an action moves, adds or sets, from the state before any."""
     left, share, carry = job.spare, after(job.spare, job.size), after(job.spare, 2 * job.size)
     source, target = job.action_source[action], job.action_target[action]
-    value = job.value(lane.address, job.first_action + action, job.limit)
-    lowest, highest = (0.0, 1.0) if source >= 0 else (-1e-9, LARGEST_COUNT)
+    value = job.value(lane, job.first_action + action, job.limit)
+    lowest, highest = 0.0 if source >= 0 else -1e-9, 1.0 if source >= 0 else LARGEST_COUNT
     if not (abs(value) < math.inf if target >= job.compartments else value >= lowest and value <= highest):
         fail(job, lane, ACTION, action, value)
         return 0.0
@@ -72,7 +74,7 @@ def _act(job: Job, lane: Lane) -> None:
     lane.budget = 0.0
 
 
-@compiled
+@apart
 def intervene(job: Job, lane: Lane, last: int) -> None:
     """Fire what is marked as due together with the conditions that have turned true, and then all that this sets off.
 
@@ -81,10 +83,10 @@ def intervene(job: Job, lane: Lane, last: int) -> None:
     seen, firing = job.seen_row + FIRST_TRIGGER, last >= 0
     for _ in range(MOST_ROUNDS):
         for k in range(job.alarms):
-            rung = job.value(lane.address, job.first_alarm + k, job.limit) <= lane.t
+            rung = job.value(lane, job.first_alarm + k, job.limit) <= lane.t
             lane[STATE + job.alarm_row[k]] = 1.0 if rung else 0.0
         for k in range(job.triggers):
-            holds = job.value(lane.address, job.first_watch + FIRST_TRIGGER + k, job.limit)
+            holds = job.value(lane, job.first_watch + FIRST_TRIGGER + k, job.limit)
             if holds > lane[seen + k]:
                 last, firing = job.trigger_of[k], True
                 job.due[last] = 1.0

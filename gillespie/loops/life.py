@@ -18,10 +18,10 @@ from gillespie.kernel.layout import (
     STOP_TIME,
     STOP_WHEN,
 )
+from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.draws import seed
 from gillespie.loops.interventions import intervene
-from gillespie.loops.records import Job, Lane, cancelled, compiled, fetch_add
-from gillespie.loops.variant import FULL
+from gillespie.loops.words import Job, Lane, cancelled, fetch_add
 
 
 @compiled
@@ -48,13 +48,16 @@ def _begin(job: Job, lane: Lane) -> bool:
     lane.t = lane.next_output = job.times[0] + lane.shift
     lane.end = job.times[job.outputs - 1] + lane.shift
     lane.width = lane.leap = lane.end - lane.t
+    lane.pause = lane.quota = math.inf
+    lane.racing = lane.waiting = lane.stint = lane.haste = lane.hasty = 0.0
     lane.slivers = 0
     lane.entry, lane.last_entry = job.entry_at[job.calendar[case]], job.entry_at[job.calendar[case] + 1]
+    lane.spacing = lane.width / (job.outputs - 1 + lane.last_entry - lane.entry)
     # A run that starts with nobody infected is extinct already, unless it is waiting for an import.
-    lane[job.seen_row + EXTINCT] = job.value(lane.address, job.first_watch, job.limit) if job.importers else 0.0
+    lane[job.seen_row + EXTINCT] = job.value(lane, job.first_watch, job.limit) if job.importers else 0.0
     lane[job.seen_row + STOP_WHEN] = 0.0
     for k in range(job.triggers):
-        holds = job.value(lane.address, job.first_watch + FIRST_TRIGGER + k, job.limit)
+        holds = job.value(lane, job.first_watch + FIRST_TRIGGER + k, job.limit)
         lane[job.seen_row + FIRST_TRIGGER + k] = 0.0 if job.at_start[k] and not job.resumed else holds
     return True
 
@@ -66,7 +69,7 @@ def _keep_extremes(job: Job, lane: Lane) -> None:
         job.statistics[(EXTREMES + job.infected_count + k) * job.items + lane.item] = lane[job.most_row + k]
 
 
-@compiled
+@apart
 def record(job: Job, lane: Lane, until: float, inclusive: float) -> None:
     """Write the present state at each output time before ``until``, or equal to ``inclusive``."""
     while lane.next_output < until or lane.next_output == inclusive:
@@ -96,40 +99,43 @@ def _finish(job: Job, lane: Lane, stopped: bool, extinct: bool) -> None:
     job.statistics[EXTINCTION_TIME * job.items + lane.item] = lane.extinction
     job.statistics[EVENT_COUNT * job.items + lane.item] = lane.events
     job.statistics[STOP_TIME * job.items + lane.item] = lane.t if stopped else math.nan
+    if job.haste_statistic:
+        job.statistics[job.haste_statistic * job.items + lane.item] = lane.haste
+        job.statistics[(job.haste_statistic + 1) * job.items + lane.item] = lane.hasty
     job.tally[DONE] += 1
-    lane.live = 0.0
+    lane.live = lane.racing = 0.0
 
 
 @compiled
 def _arrive(job: Job, lane: Lane) -> None:
     """Do all that is due at the lane's time: the schedule, the conditions, and perhaps the end of the run."""
-    dated = -1
+    dated, lane.cell_end = -1, -math.inf
     while lane.entry < lane.last_entry and job.entry_time[lane.entry] <= lane.t:
         slot, value = job.entry_slot[lane.entry], job.entry_value[lane.entry]
-        if FULL and slot == INTERVENTION:
+        if slot == INTERVENTION:
             dated = int(value)
             job.due[dated] = 1.0
         elif slot >= 0:
             lane[STATE + slot] = value
         lane.entry += 1
-    if FULL and (dated >= 0 or job.triggers > 0 or job.alarms > 0):
+    if dated >= 0 or job.triggers > 0 or job.alarms > 0:
         intervene(job, lane, dated)
-    extinct = job.value(lane.address, job.first_watch + EXTINCT, job.limit)
+    extinct = job.value(lane, job.first_watch + EXTINCT, job.limit)
     if extinct > lane[job.seen_row + EXTINCT] and lane.extinction != lane.extinction:
         lane.extinction = lane.t
     lane[job.seen_row + EXTINCT] = extinct
     gone = job.stop_at_extinction != 0 and lane.extinction == lane.t
-    stopped = job.value(lane.address, job.first_watch + STOP_WHEN, job.limit) != 0.0
+    stopped = job.value(lane, job.first_watch + STOP_WHEN, job.limit) != 0.0
     if stopped or gone or lane.t >= lane.end:
         _finish(job, lane, stopped, gone)
     lane.horizon = job.entry_time[lane.entry] if lane.entry < lane.last_entry else lane.end
     for k in range(job.alarms):
-        alarm = job.value(lane.address, job.first_alarm + k, job.limit)
+        alarm = job.value(lane, job.first_alarm + k, job.limit)
         sooner = lane.t < alarm and alarm + 2.0 * SAME_TIME * abs(alarm) < lane.horizon
         lane.horizon = alarm if sooner else lane.horizon
 
 
-@compiled
+@apart
 def carry_on(job: Job, lane: Lane) -> bool:
     """Leave the lane with a live run and nothing due, starting new runs as they end. False if there is no more work.
 

@@ -1,89 +1,115 @@
-"""The exact engine for models with many events: one run at a time, updating only the rates that an event touches.
+"""The exact engine for models with many events: one run at a time, at a cost that hardly grows with their number.
 
-The upper bounds are the leaves of a binary tree of sums, so a proposal costs the logarithm of their number.
+It is thinning again. Proposals come at each rate's upper bound over the cell and the boxes, and most fall under the
+lower one. Only the others need a rate, and only a count that leaves its box needs new bounds.
 """
 
-import math
-
-from gillespie.kernel.layout import EXTINCT, FIRST_TRIGGER, STATE
-from gillespie.loops.cells import open_cell
+from gillespie.kernel.elementary import minus_log
+from gillespie.kernel.layout import EXTINCT, FIRST_TRIGGER, STATE, STOP_WHEN, WITNESS
+from gillespie.kernel.translation import apart, compiled, inlined
+from gillespie.loops.boxes import follow, inside, pin, plant, spans
 from gillespie.loops.draws import uniform
 from gillespie.loops.life import carry_on
-from gillespie.loops.records import Job, Lane, cancelled, compiled, narrow_lane
-from gillespie.loops.state import fire
-from gillespie.loops.thinning import accepts, next_arrival
+from gillespie.loops.state import fire, put
+from gillespie.loops.thinning import MOST_EVENTS_PER_DIGIT, accepts, next_arrival
+from gillespie.loops.tree import find, renew
+from gillespie.loops.words import Job, Lane, cancelled, lane_at
 
 
 @compiled
-def _plant(job: Job, lane: Lane) -> None:
-    open_cell(job, lane)
-    for event in range(job.events):
-        job.tree[job.leaves + event] = job.limit[2 * event + 1]
-    for node in range(job.leaves - 1, 0, -1):
-        job.tree[node] = job.tree[2 * node] + job.tree[2 * node + 1]
-
-
-@compiled
-def _update(job: Job, lane: Lane, fired: int) -> bool:
-    """Renew the bounds that an event has changed. False if one is in doubt, and the cell must be redone."""
-    for k in range(job.dependent_at[fired], job.dependent_at[fired + 1]):
-        event = job.dependents[k]
-        job.limits(lane.address, event, job.limit)
-        node, weight = job.leaves + event, job.limit[2 * event + 1]
-        if not (job.limit[2 * event] >= 0.0 and weight < math.inf):
+def _extinct(job: Job, lane: Lane) -> bool:
+    """The search starts from whichever compartment was last found infected, and so is seldom long."""
+    slot = job.tally[WITNESS]
+    for _ in range(job.infected_count):
+        if lane[STATE + job.infected[slot]] > 0.0:
+            job.tally[WITNESS] = slot
             return False
-        while node > 1:
-            job.tree[node] = weight
-            weight += job.tree[node ^ 1]
-            node >>= 1
-        job.tree[1] = weight
-    return True
+        slot = slot + 1 if slot + 1 < job.infected_count else 0
+    return job.infected_count > 0
 
 
 @compiled
-def _alerts(job: Job, lane: Lane, event: int) -> bool:
-    """Whether the event has changed a condition that is watched."""
-    suspect = job.watched[event] != 0 or lane[job.seen_row + EXTINCT] != 0.0
+def _turned(job: Job, lane: Lane) -> bool:
+    """Whether a condition other than extinction is no longer as it was last seen."""
+    for k in range(STOP_WHEN, FIRST_TRIGGER + job.triggers):  # noqa: SIM110
+        if job.value(lane, job.first_watch + k, job.limit) != lane[job.seen_row + k]:
+            return True
+    return False
+
+
+@apart
+def _under_rate(job: Job, lane: Lane, event: int, point: float) -> bool:
+    """Whether a point above an event's lower bound is under its rate. A bound that is far too high is brought down."""
+    job.limits(lane, event, job.limit)
+    if point < job.limit[2 * event + 1]:
+        return point < job.limit[2 * event] or accepts(job, lane, event, point)
+    if point > 4.0 * job.limit[2 * event + 1]:
+        pin(job, lane, event)
+        lane.total = lane.sure = renew(job, event, event)
+    return False
+
+
+@inlined
+def _fire_inside(job: Job, lane: Lane, event: int) -> bool:
+    """Fire an event if it has no burst and leaves every count in its box."""
+    stays = job.burst_at[event] == job.burst_at[event + 1]
     for k in range(job.change_at[event], job.change_at[event + 1]):
-        row = job.change_row[k]
-        suspect = suspect or (lane[STATE + row] == 0.0 and job.infected_slot[row] >= 0)
-    if suspect:
-        for k in range(FIRST_TRIGGER + job.triggers):
-            if job.value(lane.address, job.first_watch + k, job.limit) != lane[job.seen_row + k]:
+        stays &= inside(job, job.change_row[k], lane[STATE + job.change_row[k]] + job.change_by[k])
+    if stays:
+        for k in range(job.change_at[event], job.change_at[event + 1]):
+            put(job, lane, job.change_row[k], lane[STATE + job.change_row[k]] + job.change_by[k])
+        lane.events += 1.0
+    return stays
+
+
+@apart
+def _fire_with_care(job: Job, lane: Lane, event: int) -> bool:
+    """Fire any event, and move the boxes. True if a watched condition has turned."""
+    fire(job, lane, event, -1.0)
+    if _extinct(job, lane) != lane[job.seen_row + EXTINCT] or (job.watched[event] and _turned(job, lane)):
+        return True
+    sound = True
+    for k in range(job.change_at[event], job.change_at[event + 1]):
+        sound = sound and follow(job, lane, job.change_row[k])
+    for k in range(job.burst_at[event], job.burst_at[event + 1]):
+        sound = sound and follow(job, lane, job.burst_row[k])
+    if not sound:
+        plant(job, lane)
+    return False
+
+
+@apart
+def run_until_due(job: Job, lane: Lane) -> bool:
+    """True if something is due or the lane's pause is reached; false if its quota is used up."""
+    plant(job, lane)
+    while lane.events < lane.quota and not cancelled(job.shared):
+        wait = minus_log(uniform(lane, True))
+        arrival = lane.t + wait / lane.total
+        if not (arrival < lane.stop and lane.total * abs(lane.t) < MOST_EVENTS_PER_DIGIT):
+            arrival = next_arrival(job, lane, wait)
+            if arrival >= min(lane.cell_end, lane.pause):
+                lane.t = min(lane.cell_end, lane.pause)
+                if lane.t >= min(lane.horizon, lane.pause):
+                    return True
+                plant(job, lane)
+                continue
+        lane.t = arrival
+        event, point = find(job, uniform(lane, True) * lane.total)
+        if event >= job.events:
+            continue
+        if point < spans(job.box, job.size)[2 * event] or _under_rate(job, lane, event, point):
+            if _fire_inside(job, lane, event):
+                if job.watched[event] and _turned(job, lane):
+                    return True
+            elif _fire_with_care(job, lane, event):
                 return True
+        if lane.hits > 4.0 * job.waste:
+            plant(job, lane)
     return False
 
 
 @compiled
-def _run_until_due(job: Job, lane: Lane) -> None:
-    _plant(job, lane)
-    while not cancelled(job.shared):
-        lane.total = lane.sure = job.tree[1]
-        arrival = next_arrival(job, lane, -math.log(uniform(lane)))
-        if arrival >= lane.cell_end:
-            lane.t = lane.cell_end
-            if lane.t >= lane.horizon:
-                return
-            _plant(job, lane)
-            continue
-        lane.t = arrival
-        point, node = uniform(lane) * lane.total, 1
-        while node < job.leaves:
-            left = job.tree[2 * node]
-            right = point >= left
-            point, node = point - left * right, 2 * node + right
-        event, sound = node - job.leaves, True
-        if event < job.events and (point < job.limit[2 * event] or accepts(job, lane, event, point)):
-            fire(job, lane, event, -1.0)
-            if _alerts(job, lane, event):
-                return
-            sound = _update(job, lane, event)
-        if not sound or lane.hits > 4.0 * job.waste:
-            _plant(job, lane)
-
-
-@compiled
 def work(job: Job) -> None:
-    lane = narrow_lane(job.memory, 0)
+    lane = lane_at(job.memory, 0)
     while carry_on(job, lane):
-        _run_until_due(job, lane)
+        run_until_due(job, lane)

@@ -4,16 +4,18 @@ import math
 
 from compartments.limits import LARGEST_COUNT
 from compartments.values import WHOLE_WITHIN
+from gillespie.kernel.elementary import floor
+from gillespie.kernel.ir import where
 from gillespie.kernel.layout import CANCEL, FAULT_STATE, LEAST_INVERTED, STATE, Fault
-from gillespie.loops.draws import binomial, invert, poisson
-from gillespie.loops.records import Job, Lane, compiled, floor
-from gillespie.loops.variant import FULL
+from gillespie.kernel.translation import apart, compiled
+from gillespie.loops.counts import binomial, invert, poisson
+from gillespie.loops.words import Flags, Job, Lane, Lanes, everywhere
 
 RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS, OVERDRAWN = map(float, Fault)
 _EVENTS_BETWEEN_CHECKS = 16384.0
 
 
-@compiled
+@apart
 def fail(job: Job, lane: Lane, fault: float, culprit: int, value: float) -> None:
     """Note the first fault of this thread, and stop all threads."""
     if job.fault[0] == 0.0:
@@ -55,26 +57,23 @@ def piece_value(job: Job, piece: int, t: float) -> float:
     return low if value < low else high if value > high else value
 
 
-@compiled
+@apart
 def look_at(job: Job, lane: Lane, t: float) -> None:
     """Make ``t`` the time at which generated code reads the clock and the forcings."""
     lane.probe = t
-    if not FULL:
-        return
     for table in range(job.tables):
         piece, shift = locate(job, table, t)
         lane[job.forcing_row + table] = piece_value(job, piece, t - shift)
 
 
 @compiled
-def renew_budget(job: Job, lane: Lane) -> None:
-    """Let the vector loop make only as many events as could not take a count past 2^53."""
-    largest = 0.0
+def renew_budget(job: Job, lanes: Lanes, wanted: Flags) -> None:
+    """Let the vector loop make only as many events as could not take a count past 2^53, nor use up the quota."""
+    largest = everywhere(lanes, 0.0)
     for k in range(job.compartments):
-        if lane[STATE + k] > largest:
-            largest = lane[STATE + k]
-    room = floor((LARGEST_COUNT - largest) / job.largest_change)
-    lane.budget = lane.events + (room if room < _EVENTS_BETWEEN_CHECKS else _EVENTS_BETWEEN_CHECKS)
+        largest = max(lanes[STATE + k], largest)
+    room = min(floor((LARGEST_COUNT - largest) / job.largest_change), _EVENTS_BETWEEN_CHECKS)
+    lanes.budget = where(wanted, min(lanes.events + room, lanes.quota - 1.0), lanes.budget)
 
 
 @compiled
@@ -89,11 +88,11 @@ def put(job: Job, lane: Lane, row: int, count: float) -> None:
             lane[job.most_row + slot] = count
 
 
-@compiled
+@apart
 def burst_law(job: Job, lane: Lane, event: int, burst: int) -> tuple[float, float]:
     """The size and the chance of a burst at the time looked at; zeros, and a fault, if out of range."""
-    size = job.value(lane.address, job.first_burst + 2 * burst, job.limit)
-    chance = job.value(lane.address, job.first_burst + 2 * burst + 1, job.limit)
+    size = job.value(lane, job.first_burst + 2 * burst, job.limit)
+    chance = job.value(lane, job.first_burst + 2 * burst + 1, job.limit)
     whole = floor(size + 0.5) if job.burst_binomial[burst] else size
     if not (size >= 0.0 and size <= LARGEST_COUNT and abs(size - whole) <= WHOLE_WITHIN):
         fail(job, lane, BURST, event, size)
@@ -104,17 +103,17 @@ def burst_law(job: Job, lane: Lane, event: int, burst: int) -> tuple[float, floa
     return 0.0, 0.0
 
 
-@compiled
+@apart
 def _burst_size(job: Job, lane: Lane, event: int, burst: int, u: float) -> float:
     size, chance = burst_law(job, lane, event, burst)
     by_inversion = u >= 0.0 and job.inverts[event] != 0
     if job.burst_binomial[burst]:
         mass, odds = math.exp(size * math.log1p(-chance)), chance / (1.0 - chance)
         if by_inversion and mass >= LEAST_INVERTED:
-            return invert(u, mass, size * odds, odds)
+            return invert(u, mass, odds, size, 1.0)
         return binomial(lane, size, chance)
     if by_inversion and math.exp(-size) >= LEAST_INVERTED:
-        return invert(u, math.exp(-size), size, 0.0)
+        return invert(u, math.exp(-size), size, 1.0, 0.0)
     return poisson(lane, size)
 
 
@@ -126,7 +125,7 @@ def fire(job: Job, lane: Lane, event: int, u: float) -> None:
         if count + amount < 0.0 or amount > LARGEST_COUNT - count:
             return fail(job, lane, BELOW_ZERO if amount < 0.0 else TOO_LARGE, event, float(job.change_row[k]))
     first, last = job.burst_at[event], job.burst_at[event + 1]
-    if FULL and first < last:
+    if first < last:
         look_at(job, lane, lane.t)
         for burst in range(first, last):
             job.pending[burst] = _burst_size(job, lane, event, burst, u)

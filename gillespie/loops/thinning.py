@@ -7,28 +7,30 @@ rate_j(t) / bound_j. There is no time-step error.
 import math
 
 from gillespie.kernel.layout import RATE_ROUNDING
+from gillespie.kernel.translation import compiled
 from gillespie.loops.cells import check_rates, in_doubt, measure, open_cell
 from gillespie.loops.life import record
-from gillespie.loops.records import Job, Lane, compiled
 from gillespie.loops.state import RATE, TOO_FAST, fail, fire, look_at, renew_budget
+from gillespie.loops.words import Job, Lane
 
 # Past this, the waits between events are lost in the rounding of the time.
-_MOST_EVENTS_PER_DIGIT = 0.1 / 2.0**-52
+MOST_EVENTS_PER_DIGIT = 0.1 / 2.0**-52
 
 
 @compiled
 def next_arrival(job: Job, lane: Lane, wait: float) -> float:
     """The time of the next proposal, with the outputs before it written."""
     arrival = lane.t + wait / lane.total if lane.total > 0.0 else math.inf
-    if lane.total * abs(lane.t) > _MOST_EVENTS_PER_DIGIT:
+    if lane.total * abs(lane.t) > MOST_EVENTS_PER_DIGIT:
         fastest = 0
         for event in range(job.events):
             fastest = event if job.limit[2 * event] > job.limit[2 * fastest] else fastest
-        if lane.sure * abs(lane.t) > _MOST_EVENTS_PER_DIGIT:
+        if lane.sure * abs(lane.t) > MOST_EVENTS_PER_DIGIT:
             fail(job, lane, TOO_FAST, fastest, job.limit[2 * fastest])
     if arrival >= lane.stop:
-        record(job, lane, arrival if arrival < lane.cell_end else lane.cell_end, math.nan)
-        lane.stop = lane.cell_end if lane.cell_end < lane.next_output else lane.next_output
+        end = min(lane.cell_end, lane.pause)
+        record(job, lane, min(arrival, end), math.nan)
+        lane.stop = min(end, lane.next_output)
     return arrival
 
 
@@ -36,7 +38,7 @@ def next_arrival(job: Job, lane: Lane, wait: float) -> float:
 def accepts(job: Job, lane: Lane, event: int, point: float) -> bool:
     """Whether a point between an event's bounds is under its true rate."""
     look_at(job, lane, lane.t)
-    rate = job.value(lane.address, event, job.limit)
+    rate = job.value(lane, event, job.limit)
     if not (rate >= -RATE_ROUNDING * lane.total and rate < math.inf):
         fail(job, lane, RATE, event, rate)
     lane.hits += 1
@@ -45,7 +47,7 @@ def accepts(job: Job, lane: Lane, event: int, point: float) -> bool:
 
 @compiled
 def step(job: Job, lane: Lane) -> bool:
-    """Finish the proposal that the kernel flagged. True if something is due, and the caller must `carry_on`."""
+    """Finish the proposal that the kernel flagged. True if something is due, or the lane's pause is reached."""
     if lane.alert:
         return True
     measure(job, lane)
@@ -53,10 +55,10 @@ def step(job: Job, lane: Lane) -> bool:
         open_cell(job, lane)
         return False
     arrival = next_arrival(job, lane, lane.wait)
-    if arrival >= lane.cell_end:
+    if arrival >= min(lane.cell_end, lane.pause):
         # Exponential waits are memoryless, so a proposal past the cell's end is simply redrawn.
-        lane.t = lane.cell_end
-        if lane.t >= lane.horizon:
+        lane.t = min(lane.cell_end, lane.pause)
+        if lane.t >= min(lane.horizon, lane.pause):
             return True
         open_cell(job, lane)
         return False
@@ -80,5 +82,5 @@ def step(job: Job, lane: Lane) -> bool:
         if lane.hits > 4.0 * job.waste:
             open_cell(job, lane)
     if lane.events >= lane.budget:
-        renew_budget(job, lane)
+        renew_budget(job, lane, True)
     return False

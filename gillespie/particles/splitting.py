@@ -46,7 +46,7 @@ def split(
     found, seen = np.zeros(repeats), []
     empty = np.empty(0)
     template = engine.Batch(system, empty, parameters, empty, empty, empty, empty, empty, tuple(range(system.size)))
-    template = replace(template, leaping=plan.method == "tau", tolerance=plan.tolerance, stop_at_extinction=True)
+    template = replace(template, method=plan.method, tolerance=plan.tolerance, step=plan.step, stop_at_extinction=True)
     for stage in range(1, len(plan.times)):
         numbers = np.arange(len(weights))
         batch = replace(

@@ -45,11 +45,11 @@ def test_an_upgrade_does_not_use_old_entries(monkeypatch):
     identities = []
     monkeypatch.setattr(native, "cached", lambda identity, _: identities.append(identity))
     monkeypatch.setattr(native, "Library", lambda _: None)
-    native._loop_library.__wrapped__("lanes", True)
-    monkeypatch.setattr(native.importlib.metadata, "version", lambda _: "99")
-    native._loop_library.__wrapped__("lanes", True)
+    native._loop_library.__wrapped__("lanes", 8)
+    monkeypatch.setattr(native.llvmlite, "__version__", "99")
+    native._loop_library.__wrapped__("lanes", 8)
     monkeypatch.setattr(native, "__version__", "99")
-    native._loop_library.__wrapped__("lanes", True)
+    native._loop_library.__wrapped__("lanes", 8)
     assert len(set(identities)) == 3
 
 

@@ -35,7 +35,7 @@ CASES = {
 @pytest.fixture(params=["lanes", "sparse"])
 def fresh(request, monkeypatch):
     """Makes a copy of a model for one of the two exact engines."""
-    monkeypatch.setattr(program, "MOST_EVENTS_IN_LANES", 250 if request.param == "lanes" else 0)
+    monkeypatch.setattr(program, "MOST_EVENTS_IN_LANES", 48 if request.param == "lanes" else 0)
     return lambda original: original.replace()
 
 
