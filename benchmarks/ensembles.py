@@ -1,44 +1,12 @@
-"""Leaping, large ensembles, start-up and the theory."""
+"""Large ensembles, start-up and the theory."""
 
 import tempfile
 from collections.abc import Iterator
-from typing import Any
 
 import peers
 from measure import Row, python, race, require_same
 
 import episeason as es
-
-CONSTANT = es.load("sir").with_values(eps=0, i0=100)
-
-
-def leaping() -> Iterator[Row]:
-    def ours(N: float) -> Any:
-        return es.simulate(CONSTANT.with_values(N=N), [0, 1, 2], 1000, seed=1, method="tau", threads=1)["R"][:, -1]
-
-    peer = peers.gillespy_sir(10**8, 100, leaping=True)
-    (mine, sizes), (theirs, their_sizes), (small, _), (large, _) = race(
-        lambda: ours(1e8), lambda: peer(50), lambda: ours(1e6), lambda: ours(1e9)
-    )
-    size, their_size = float(sizes.mean()) / 1e8, their_sizes.mean() / 1e8
-    if abs(size - 0.796812) > 0.0005 or abs(their_size - 0.796812) > 0.01:
-        raise SystemExit(f"the final size should be 0.796812; ours is {size} and the peer's {their_size}")
-    detail = f"{mine:.3f} against {20 * theirs:.1f} ms a run; final size {size:.5f} against {their_size:.5f}"
-    yield Row("leaping, N = 1e8 / GillesPy2", 20 * theirs / mine, 50, detail)
-    yield Row(
-        "cost of leaping, N = 1e9 / 1e6", large / small, 3, f"{large:.3f} against {small:.3f} ms a run", ceiling=True
-    )
-
-
-def plague_leaping() -> Iterator[Row]:
-    model = es.load("bombay-plague")
-    sides = (lambda m=m: es.simulate(model, range(7, 133), 256, seed=1, method=m, threads=1) for m in ("tau", "exact"))
-    (leap, leapt), (exact, runs) = race(*sides, rounds=1)
-    require_same(leapt["D"][:, -1], runs["D"][:, -1], "deaths")
-    yield Row(
-        "ten plague years, leaping / exact", exact / leap, 4, f"{leap / 0.256:.1f} against {exact / 0.256:.1f} ms a run"
-    )
-
 
 _SUMMARY = """
 import time, numpy as np, episeason as es
@@ -71,16 +39,29 @@ print(*es.simulate(model, [0, 1, 2], 50, seed=1)["R"].values[:, -1])
 """
 
 
-def start_up() -> Iterator[Row]:
-    def cold() -> str:
-        with tempfile.TemporaryDirectory() as cache:
-            return python(_FIRST_RESULT, EPISEASON_CACHE=cache)
+_FIRST_PLAGUE = """
+import episeason as es
+print(*es.simulate(es.load("bombay-plague"), [7, 8], 50, seed=1)["D"].values[:, -1])
+"""
 
-    (ours, sizes), (theirs, their_sizes) = race(
-        cold, lambda: python("import peers; print(*peers.gillespy_sir(1000, 20, False)(50))"), rounds=2
+
+def start_up() -> Iterator[Row]:
+    def cold(code: str) -> str:
+        with tempfile.TemporaryDirectory() as cache:
+            return python(code, EPISEASON_CACHE=cache)
+
+    (plain, sizes), (plague, deaths), (theirs, their_sizes) = race(
+        lambda: cold(_FIRST_RESULT),
+        lambda: cold(_FIRST_PLAGUE),
+        lambda: python("import peers; print(*peers.gillespy_sir(1000, 20, False)(50))"),
+        rounds=2,
     )
     require_same(sizes.split(), their_sizes.split(), "final size")
-    yield Row("first result, empty cache / GillesPy2", theirs / ours, 1, f"{ours:.2f} against {theirs:.2f} s")
+    require_same(es.simulate(es.load("bombay-plague"), [7, 8], 500, seed=2)["D"][:, -1], deaths.split(), "deaths")
+    for what, ours in (("a plain model", plain), ("the plague", plague)):
+        yield Row(
+            f"first result of {what}, empty cache / GillesPy2", theirs / ours, 1.3, f"{ours:.2f} against {theirs:.2f} s"
+        )
     (ours, _), (theirs, _) = race(lambda: python(_FIRST_RESULT), lambda: python("import numba, xarray"))
     yield Row(
         "time to first result, warm / import numba, xarray",

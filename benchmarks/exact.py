@@ -32,7 +32,7 @@ def _against_rebop(label: str, runs: int, their_runs: int, target: float) -> Row
 
 
 def sir() -> Iterator[Row]:
-    yield _against_rebop("seasonal SIR, 512 runs / rebop", 512, 64, wide_or_narrow(15, 8))
+    yield _against_rebop("seasonal SIR, 512 runs / rebop", 512, 64, wide_or_narrow(18, 10))
 
 
 def single() -> Iterator[Row]:
@@ -93,7 +93,7 @@ def patches() -> Iterator[Row]:
     twin = es.simulate(model.with_values(eps=0), [0, 2], 32, seed=1)
     require_same(sum(twin[f"R_{k}"][:, -1] for k in range(50)), finals, "final size")
     ours, theirs = _per_event(ours, result), 1e9 * theirs / 2 / float(twin["event_count"].mean())
-    yield Row("50 patches / rebop's faster mode", theirs / ours, 2, f"{ours:.1f} against {theirs:.0f} ns an event")
+    yield Row("50 patches / rebop's faster mode", theirs / ours, 12, f"{ours:.1f} against {theirs:.0f} ns an event")
 
 
 def threads() -> Iterator[Row]:
@@ -104,17 +104,17 @@ def threads() -> Iterator[Row]:
 
 
 def floor() -> Iterator[Row]:
-    from gillespie.kernel import ir, layout, native, proposals
+    from gillespie.kernel import function, ir, layout, native, proposals
 
-    turns, f = 2_000_000, ir.Function("draws", layout.LANES, layout.LANES, lambda _: None)
+    turns, f = 2_000_000, function.Function("draws", layout.LANES, layout.LANES, lambda _: None)
     first = [f.load(row, kind) for row, kind in enumerate([ir.BITS] * 4 + [ir.REAL])]
     f.write("br label %turn\nturn:\n  %left = phi i64 [%which, %entry], [%fewer, %turn]")
     *stream, total = (
-        f.emit(v.kind, f"phi {f.type(v.kind)} [{v.name}, %entry], [%next{k}, %turn]") for k, v in enumerate(first)
+        f.emit(v.kind, f"phi {v.type} [{v.name}, %entry], [%next{k}, %turn]") for k, v in enumerate(first)
     )
     wait, uniform, stream = proposals.draws(stream)
     for k, value in enumerate(results := [*stream, total + (wait + uniform)]):
-        f.write(f"%next{k} = bitcast {value} to {f.type(value.kind)}")
+        f.write(f"%next{k} = bitcast {value} to {value.type}")
     f.write(
         "%fewer = sub i64 %left, 1\n  %more = icmp ne i64 %fewer, 0\n  br i1 %more, label %turn, label %done\ndone:"
     )
@@ -134,21 +134,26 @@ def floor() -> Iterator[Row]:
     )
 
 
+def rings() -> dict[int, tuple[Any, int]]:
+    """Models of more and more events, each with a number of runs."""
+    return {4 * n: (ring(n, 100_000 // n + 1000), 64 if n < 500 else 8) for n in (5, 50, 500)}
+
+
 def growth() -> Iterator[Row]:
-    smallest = None
-    for count in (1, 5, 50, 500):
-        model = SIR if count == 1 else ring(count, 100_000 // count + 1000)
-        runs = 64 if count < 500 else 4
-        ((seconds, result),) = race(
-            lambda model=model, runs=runs: es.simulate(model, [0, 2], runs, seed=1, threads=1, keep=[])
-        )
+    models = rings()
+    timed = race(*(lambda m=m, n=n: es.simulate(m, [0, 2], n, seed=1, threads=1, keep=[]) for m, n in models.values()))
+    for (events, (model, _)), (seconds, result) in zip(models.items(), timed, strict=True):
+        ode = es.solve(model, [0, 2], count=list(model.events))
+        expected = sum(float(ode[name].sum()) for name in ode if name not in model.compartments)
+        if abs(float(result["event_count"].mean()) / expected - 1) > 0.05:
+            raise SystemExit(f"the ring of {events} events did not fire as many as its ODE")
         cost = _per_event(seconds, result)
-        smallest = smallest or cost
         yield Row(
-            f"cost of an event, {len(model.events):,} events / 2",
-            cost / smallest,
-            None,
+            f"cost of an event among {events:,} / among 20",
+            cost / _per_event(*timed[0]),
+            10 if events == 2000 else None,
             f"{cost:.1f} ns; compiled in {_compile_seconds(model):.2f} s",
+            ceiling=True,
         )
 
 
@@ -158,5 +163,5 @@ def _compile_seconds(model: Any) -> float:
     from gillespie.kernel.native import object_code
 
     began = time.perf_counter()
-    object_code(generate.__wrapped__(model.core.system, False, (), ZERO)[1])
+    object_code(generate.__wrapped__(model.core.system, "exact", (), ZERO)[1])
     return time.perf_counter() - began

@@ -93,6 +93,26 @@ def numba_introductions() -> Any:
     return introductions
 
 
+SEIR_VALUES = {"N": 3e6, "mu": 0.02, "beta": 1240.0, "eps": 0.1, "sigma": 45.6, "gamma": 73.0}
+
+
+def numpy_euler(first: list[float], runs: int, steps: int, h: float) -> list[np.ndarray]:
+    """The Euler-multinomial scheme for a seasonal SEIR with births and deaths: the last counts of each run."""
+    N, mu, beta, eps, sigma, gamma = SEIR_VALUES.values()
+    generator, (S, E, I, R) = np.random.default_rng(1), (np.full(runs, int(count)) for count in first)
+
+    def leave(count: np.ndarray, onward: Any) -> tuple[np.ndarray, np.ndarray]:
+        gone = generator.binomial(count, -np.expm1(-h * (onward + mu)))
+        return gone, gone - generator.binomial(gone, mu / (onward + mu))
+
+    for step in range(steps):
+        force = beta * (1 + eps * math.cos(2 * math.pi * step * h)) / N * I
+        (out_s, infected), (out_e, ill), (out_i, recovered) = leave(S, force), leave(E, sigma), leave(I, gamma)
+        S, E, I = S + generator.poisson(h * mu * N, runs) - out_s, E + infected - out_e, I + ill - out_i
+        R = R + recovered - generator.binomial(R, -math.expm1(-h * mu))
+    return [S, E, I, R]
+
+
 def scipy_plague_r0(values: Any, times: Any, celsius: Any) -> float:
     """The obvious code, solve_ivp inside brentq, at tolerances that give about seven digits."""
     from scipy.integrate import solve_ivp

@@ -6,6 +6,7 @@ import sys
 
 import ensembles
 import exact
+import steps
 import tables
 import theory
 
@@ -20,7 +21,8 @@ BENCHMARKS = [
         exact.floor,
         exact.growth,
     ),
-    *(ensembles.leaping, ensembles.plague_leaping, ensembles.summaries, ensembles.start_up, ensembles.r0),
+    *(steps.leaping, steps.plague_leaping, steps.leaping_elsewhere, steps.euler),
+    *(ensembles.summaries, ensembles.start_up, ensembles.r0),
     *(theory.groups, theory.comparison, theory.daily_weather, tables.reading),
 ]
 
