@@ -131,7 +131,7 @@ def _calendars(batch: Batch) -> dict[str, Any]:
     """The schedule of each case, worked out once for those that share it. Leaps also stop at each edge."""
     system, count, leaping = batch.system, len(batch.shifts), batch.method == "tau"
     if not (system.interventions or leaping):
-        return {"calendar": np.zeros(count, int), "entry_at": [0, 0]}
+        return {"calendar": np.zeros(count, int), "entry_at": [0, 0], "edge_at": [0, 1], "edges": [np.inf]}
     deciding = reads(timing(system) + (system.timed if leaping else []), "parameter")
     parameters = np.broadcast_to(batch.parameters, (len(batch.parameters), count))
     keys = np.vstack([batch.shifts, parameters[deciding]])
@@ -139,16 +139,22 @@ def _calendars(batch: Batch) -> dict[str, Any]:
         firsts, calendar = np.zeros(1, int), np.zeros(count, int)
     else:
         _, firsts, calendar = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-    calendars = []
+    entries, edges = [], []
     for case in firsts:
         start, end = batch.times[[0, -1]] + batch.shifts[case]
         due = schedule(system, parameters[:, case], start, end, batch.resumed, batch.times + batch.shifts[case])
-        edges = timeline(system, parameters[:, case], start, end).edges[1:-1] if leaping else np.empty(0)
-        entries = np.hstack([[due.times, due.slots, due.values], [edges, np.full(len(edges), layout.EDGE), 0 * edges]])
-        calendars.append(entries[:, np.argsort(entries[0], kind="stable")])
-    times, slots, values = np.hstack(calendars)
-    offsets = np.cumsum([0, *(entries.shape[1] for entries in calendars)])
-    return {"calendar": calendar, "entry_at": offsets, "entry_time": times, "entry_slot": slots, "entry_value": values}
+        entries.append(np.array([due.times, due.slots, due.values]))
+        edges.append([*(timeline(system, parameters[:, case], start, end).edges[1:-1] if leaping else ()), np.inf])
+    times, slots, values = np.hstack(entries)
+    return {
+        "calendar": calendar,
+        "entry_at": np.cumsum([0, *(part.shape[1] for part in entries)]),
+        "entry_time": times,
+        "entry_slot": slots,
+        "entry_value": values,
+        "edge_at": np.cumsum([0, *map(len, edges)]),
+        "edges": np.concatenate(edges),
+    }
 
 
 def _private_fields(program: Program) -> dict[str, Any]:
@@ -160,11 +166,13 @@ def _private_fields(program: Program) -> dict[str, Any]:
         "due": len(program.system.interventions),
         "spare": 3 * program.size * bool(program.actions),
         "box": 2 * (program.size + len(program.changes)) * program.sparse,
+        "ahead": 2 * layout.LANES,
         "tree": nodes,
         "weights": nodes,
         "fault": layout.FAULT_STATE + program.size,
     }
-    return {name: _aligned(length) for name, length in lengths.items()} | {"tally": _aligned(8).view(np.int64)}
+    counters = {name: _aligned(layout.LANES).view(np.int64) for name in ("tally", "chosen")}
+    return {name: _aligned(length) for name, length in lengths.items()} | counters
 
 
 def _aligned(length: int) -> Array:

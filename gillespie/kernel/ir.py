@@ -221,8 +221,9 @@ class Code:
 def module(functions: Sequence[Code]) -> str:
     """The text of a module that holds ``functions``."""
     declarations = sorted(set().union(*(function.declarations for function in functions)))
+    # Without the alignment, half the vectors that spill to the stack would straddle two lines of the cache.
     attributes = [
-        'attributes #0 = { nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512" }',
+        'attributes #0 = { nounwind alignstack=64 "min-legal-vector-width"="512" "prefer-vector-width"="512" }',
         "attributes #1 = { nounwind willreturn memory(none) }",
     ]
     return "\n\n".join([*(function.text() for function in functions), *declarations, *attributes]) + "\n"

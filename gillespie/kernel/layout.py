@@ -38,7 +38,7 @@ LANE = _fields(
     entry="whole",  # the next entry of the schedule
     last_entry="whole",  # one past this run's last entry
     horizon="real",  # the next time at which something is due
-    spacing="real",  # the mean time between outputs and entries
+    spacing="real",  # the mean time between outputs, entries and edges
     extinction="real",  # when nobody was infected for the first time, or NaN
     # Started by `life`, and moved on by whichever loop runs the lane.
     t="real",  # the run's time; the kernel advances it too
@@ -50,6 +50,8 @@ LANE = _fields(
     taken="real",  # how many of them have been taken
     haste="real",  # the largest product so far of a step and a rate per individual
     hasty="real",  # the compartment that had it
+    edge="whole",  # the next edge: a time at which the rates jump or bend, which no leap may cross
+    next_edge="real",  # its time
     leap="real",  # the length of leap to try next
     racing="real",  # whether the run is firing events exactly, so that the kernel may move it
     mixed="real",  # whether it does so within a leap
@@ -59,6 +61,7 @@ LANE = _fields(
     events_before="real",  # the count of events when the leap began
     # Written by `state`.
     probe="real",  # the time at which the kernel reads the clock and the forcings
+    sink="real",  # takes writes that are not wanted, which is cheaper than a branch round them
     budget="real",  # the count of events at which the kernel must stop; 0 after a burst or an intervention
     # Written by `cells`.
     cell_end="real",  # until when the bounds of the rates hold; `life` and `leap` void it
@@ -84,6 +87,8 @@ JOB = _fields(
     # Generated functions, set by `engine.run`. Each takes a lane, a number `which`, and an address `out`.
     propose_all="function",  # fires events in all lanes until one needs care, and returns those lanes as bits
     propose_one="function",  # the same for one lane
+    race_all="function",  # for leaping: the same for the lanes that are racing, and their exact events alone
+    race_one="function",  # that for one lane
     bound="function",  # bounds the parts that depend on time alone, over the cell in the low and high rows
     limits="function",  # writes each rate's lower and upper bound; in a sparse job, those of event `which`
     spans="function",  # in a sparse job: writes the bounds of event `which` over the boxes of the counts
@@ -180,8 +185,10 @@ JOB = _fields(
     calendar="wholes",  # which schedule each case follows
     entry_at="wholes",  # offsets of each schedule's entries
     entry_time="reals",  # when an entry is due
-    entry_slot="wholes",  # the entry of the state that it sets, or `INTERVENTION` or `EDGE`
+    entry_slot="wholes",  # the entry of the state that it sets, or `INTERVENTION`
     entry_value="reals",  # the value that it sets, or the number of the intervention
+    edge_at="wholes",  # offsets of each schedule's edges, of which the last is infinity
+    edges="reals",  # their times
     outputs="whole",  # the number of output times
     times="reals",  # those times
     kept_count="whole",  # how many entries are written at each
@@ -207,19 +214,21 @@ JOB = _fields(
     box="reals",  # two ends for each entry of the state, then two bounds an event, by `boxes` and the kernel
     tree="reals",  # for each node, the sums of its first 0 to 7 children, by `tree`
     weights="reals",  # the weight of each node but the root, by `tree`
+    ahead="reals",  # the waits and the points of the next proposals, by `sparse`
+    chosen="counters",  # their events, by `tree`
     fault="reals",  # the first fault, by `state`
-    tally="counters",  # runs finished and the block of items in hand, by `life`; `WITNESS`, by `sparse`
+    tally="counters",  # runs finished and the items in hand, by `life`; `WITNESS` and `CHANGED`, for `sparse`
 )
 
 # Words of ``job.shared``, which all threads see, and of ``job.tally``, which is a thread's own.
 CANCEL, NEXT_ITEM = 0, 16
-DONE, BLOCK_NEXT, BLOCK_END, WITNESS = 0, 1, 2, 3
+DONE, BLOCK_NEXT, BLOCK_END, WITNESS, CHANGED = range(5)
 # Rows of ``job.statistics``; the lowest and then the highest counts follow.
 EXTINCTION_TIME, EVENT_COUNT, STOP_TIME, EXTREMES = 0, 1, 2, 3
 # Conditions that are watched after each event; those of interventions follow.
 EXTINCT, STOP_WHEN, FIRST_TRIGGER = 0, 1, 2
-# Values of ``job.entry_slot`` that are not rows of the state.
-INTERVENTION, EDGE = -1, -2
+# The value of ``job.entry_slot`` that is not a row of the state.
+INTERVENTION = -1
 # Bits of ``job.roles``.
 FREE, JOINT, UNGUARDED = 1, 2, 4
 

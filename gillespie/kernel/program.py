@@ -81,7 +81,7 @@ class Program:
         self.bounds = [end for pair in enclose(self.parts, time_ranges(self.system)) for end in pair]
         cell = {part: (stored("bound", 2 * k), stored("bound", 2 * k + 1)) for k, part in enumerate(self.parts)}
         self.counts = [graph.state(k) for k in range(len(self.system.compartments))]
-        self.limits = enclose(rates, cell, nonnegative(rates, self.counts))
+        self.limits = self.whole_limits = enclose(rates, cell, nonnegative(rates, self.counts))
         self.spans: list[tuple[Node, Node]] = []
         if self.sparse:
             boxes = {count: (stored("box", 2 * k), stored("box", 2 * k + 1)) for k, count in enumerate(self.counts)}

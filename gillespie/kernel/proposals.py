@@ -8,9 +8,10 @@ proposal is left for `gillespie.loops.thinning.step`, which comes to the same re
 import math
 from functools import reduce
 from operator import or_
+from typing import Any
 
 from compartments.expressions import graph
-from compartments.expressions.graph import ZERO
+from compartments.expressions.graph import ZERO, Node
 from gillespie.kernel import layout
 from gillespie.kernel.elementary import minus_log, unit
 from gillespie.kernel.function import Function
@@ -42,13 +43,14 @@ def alert(program: Program, f: Function) -> Value:
     return turned
 
 
-def proposal_loop(program: Program, name: str, width: int) -> Function:
+def proposal_loop(program: Program, name: str, width: int, racing: bool = False) -> Function:
     """The function that runs until a live lane is flagged, and returns the flags as bits.
 
-    Under leaping it moves only the lanes that are racing, for at most ``which`` turns, and writes how many it took.
+    With ``racing`` it moves only the lanes that are racing, for at most ``which`` turns, and writes how many it took.
     """
     f = Function(name, width, program.stride, program.row_of)
-    ends = [end for pair in program.limits for end in pair]
+    limits = program.limits if racing else program.whole_limits
+    ends = [end for pair in limits for end in pair]
     absorbing = [node for node in graph.walk(ends) if node.op not in _PASS_NAN]
     f.unguarded = set(graph.walk(ends)) - set(graph.walk(absorbing))
     moving = sorted({k for change in program.changes for k in change} | {b.target for b in program.bursts})
@@ -59,11 +61,11 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
     carried = rows if len(rows) <= _MOST_CARRIED else rows[:5]
 
     # Every turn is one event in every lane, so one counter serves them all.
-    live, events = f.load(_ROW["racing" if program.leaping else "live"]).flag, f.load(_ROW["events"])
+    live, events = f.load(_ROW["racing" if racing else "live"]).flag, f.load(_ROW["events"])
     suspect = f.load(_ROW["suspect"]).flag
     room = where(live, where(suspect, 0.0, f.load(_ROW["budget"]) - events), 2.0**53)
     turns = f.emit(WHOLE, f"fptosi {least_lane(room)} to i64", 1)
-    turns = lesser(turns, Value(f, WHOLE, "%which", 1)) if program.leaping else turns
+    turns = lesser(turns, Value(f, WHOLE, "%which", 1)) if racing else turns
     idle = where(live, 0.0, math.nan)  # added to a lane's pick, it keeps any event from being chosen
     first = {row: f.load(row, BITS if row in _STREAM else REAL) for row in carried}
     f.write("br label %turn")
@@ -73,20 +75,20 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
     f.known |= {graph.state(k): held[layout.STATE + k] for k in moving if layout.STATE + k in held}
     wait, uniform, stream = draws([held[row] for row in _STREAM])
     held |= zip(_STREAM, stream, strict=True)
-    turn = _Turn(program, f, wait, uniform + idle if program.leaping else uniform, held)
+    turn = _Turn(program, limits, f, wait, uniform + idle if racing else uniform, held)
     f.write(f"br {lane_bits(turn.flag & live).flag | (done >= turns)}, label %leave, label %again")
 
     f.write("again:")
-    for row, value in (held | turn.outcome(None)).items():
+    for row, value in (held | turn.outcome(None, racing)).items():
         f.write(f"%next{row} = bitcast {value} to {value.type}") if row in carried else f.store(row, value)
     f.write(f"%more = add {done}, 1")
     f.write("br label %turn")
 
     f.write("leave:")
     flag = turn.flag | (done >= room)
-    results = held | turn.outcome(flag) | {_ROW["events"]: events + where(flag, done, done + 1.0)}
+    results = held | turn.outcome(flag, True) | {_ROW["events"]: events + where(flag, done, done + 1.0)}
     results |= {_ROW["wait"]: wait, _ROW["pick"]: uniform, _ROW["alert"]: turn.alert}
-    if program.leaping:
+    if racing:
         results |= {
             row: where(live, results[row], f.load(row, results[row].kind)) for row in (*rows[:5], _ROW["events"])
         }
@@ -101,10 +103,18 @@ def proposal_loop(program: Program, name: str, width: int) -> Function:
 class _Turn:
     """One proposal: first whether it needs more care (``flag``), and only then what it changes."""
 
-    def __init__(self, program: Program, f: Function, wait: Value, uniform: Value, held: dict[int, Value]) -> None:
+    def __init__(
+        self,
+        program: Program,
+        limits: list[tuple[Node, Node]],
+        f: Function,
+        wait: Value,
+        uniform: Value,
+        held: dict[int, Value],
+    ) -> None:
         self.program, self.f, self.held = program, f, held
         self.sums, lows, gaps = [f.constant(0.0)], list[Value](), []
-        for low_node, high_node in program.limits:
+        for low_node, high_node in limits:
             low, high = (value.real for value in f.compute([low_node, high_node]))
             self.sums.append(self.sums[-1] + low if lows else low)
             lows.append(low)
@@ -136,7 +146,7 @@ class _Turn:
         self.bursts[number] = size
         return again >= last
 
-    def outcome(self, excluded: Value | None) -> dict[int, Value]:
+    def outcome(self, excluded: Value | None, some_stay: bool) -> dict[int, Value]:
         """The rows that the event changes, by number. The ``excluded`` lanes stay as they are."""
         program, f, time = self.program, self.f, _ROW["t"]
         pick = self.pick if excluded is None else where(excluded, math.inf, self.pick)
@@ -145,15 +155,19 @@ class _Turn:
         def now(row: int) -> Value:
             return rows.get(row) or self.held.get(row) or f.load(row)
 
-        earlier = f.constant(0, FLAG)
-        for number, event in enumerate(program.system.events):
-            reached = pick < self.sums[number + 1]
-            chosen, earlier = reached & ~earlier, reached
-            amounts: dict[int, Value | int] = dict(program.changes[number])
-            amounts |= {event.bursts[0].target: self.bursts[number]} if number in self.bursts else {}
-            for k, amount in amounts.items():
-                count = now(layout.STATE + k)
-                rows[layout.STATE + k] = where(chosen, count + amount, count)
+        amounts: list[dict[int, Any]] = [dict(change) for change in program.changes]
+        for number, size in self.bursts.items():
+            amounts[number][program.system.events[number].bursts[0].target] = size
+        # Unless some lanes are to stay, a pick that reaches no other event is the last.
+        amounts += [{}] * some_stay
+        reached = [pick < total for total in self.sums[1:]]
+        for k in sorted(set[int]().union(*amounts)):
+            column = [change.get(k, 0) for change in amounts]
+            amount = column[-1] * 1.0
+            for number in reversed(range(len(column) - 1)):
+                if column[number] != column[number + 1]:
+                    amount = where(reached[number], column[number] * 1.0, amount)
+            rows[layout.STATE + k] = now(layout.STATE + k) + amount
         for slot, k in enumerate(program.system.infected):
             count, least, most = (
                 now(layout.STATE + k),

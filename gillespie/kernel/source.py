@@ -24,7 +24,9 @@ def source(program: Program) -> tuple[str, list[str]]:
         functions.append(_pair(program, "spans", program.spans, 2 * program.size))
     else:
         functions += [_bound(program), _outputs(program, "limits", [end for pair in program.limits for end in pair], 1)]
-        functions += [proposal_loop(program, "propose_one", 1), proposal_loop(program, "propose_all", layout.LANES)]
+        for ending, width in (("one", 1), ("all", layout.LANES)):
+            functions.append(proposal_loop(program, f"propose_{ending}", width))
+            functions += [proposal_loop(program, f"race_{ending}", width, racing=True)] if program.leaping else []
     if program.leaping:
         functions += [_outputs(program, "parts", program.parts), _outputs(program, "rates", program.mean_rates)]
         functions.append(_outputs(program, "control", [*program.mean_rates, *program.control]))

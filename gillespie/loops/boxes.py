@@ -16,7 +16,7 @@ from gillespie.loops.tree import renew, weigh
 from gillespie.loops.words import Job, Lane, Pointer, after
 
 # Leaving a box costs its readers, and a wide one wastes proposals. These balance near sqrt(count * readers).
-_WIDTH, _WIDEST_SHARE = 0.8, 0.3
+_WIDTH, _WIDEST_SHARE = 0.5, 0.3
 
 
 def spans(job_box: Pointer, size: int) -> Pointer:

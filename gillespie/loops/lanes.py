@@ -1,15 +1,11 @@
 """The exact engine for most models: eight runs side by side, each lane refilled as its run ends."""
 
-from gillespie.kernel.layout import LANES
-from gillespie.kernel.translation import compiled
+from gillespie.kernel.translation import compiled, inlined
 from gillespie.loops.cells import open_cell
 from gillespie.loops.life import carry_on
 from gillespie.loops.state import renew_budget
 from gillespie.loops.thinning import step
 from gillespie.loops.words import Job, Lane, cancelled, lane_at, lowest_bit
-
-# With this few runs left, a turn of the whole vector costs more than a turn of each.
-_FEW = 1
 
 
 @compiled
@@ -22,22 +18,24 @@ def _make_ready(job: Job, lane: Lane) -> bool:
     return True
 
 
+@inlined
+def propose(job: Job, live: int) -> int:
+    """Fire events in the lanes that are ``live``, as bits, until some need care. Returns those."""
+    if live & (live - 1):
+        return int(job.propose_all(job.memory, 0, job.limit))
+    job.propose_one(lane_at(job.memory, lowest_bit(live)), 0, job.limit)  # one turn of the vector would cost more
+    return live
+
+
 @compiled
 def work(job: Job) -> None:
     live = 0
     for number in range(job.lanes):
-        live += _make_ready(job, lane_at(job.memory, number))
-    while live > 0 and not cancelled(job.shared):
-        flags = 0
-        if live > _FEW:
-            flags = int(job.propose_all(lane_at(job.memory, 0), 0, job.limit))
-        else:
-            for number in range(LANES):
-                if lane_at(job.memory, number).live:
-                    job.propose_one(lane_at(job.memory, number), 0, job.limit)
-                    flags |= 1 << number
+        live |= _make_ready(job, lane_at(job.memory, number)) << number
+    while live and not cancelled(job.shared):
+        flags = propose(job, live)
         while flags:
-            lane = lane_at(job.memory, lowest_bit(flags))
+            number = lowest_bit(flags)
             flags &= flags - 1
-            if step(job, lane) and not _make_ready(job, lane):
-                live -= 1
+            if step(job, lane_at(job.memory, number)) and not _make_ready(job, lane_at(job.memory, number)):
+                live &= ~(1 << number)

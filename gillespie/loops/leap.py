@@ -11,6 +11,7 @@ between leaps. This module chooses which runs to serve next. That sets the speed
 from gillespie.kernel.ir import lane_bits, where
 from gillespie.kernel.translation import compiled
 from gillespie.loops.cells import open_cell
+from gillespie.loops.lanes import propose
 from gillespie.loops.leap_plan import plan
 from gillespie.loops.leap_step import finish_leaps
 from gillespie.loops.life import carry_on, record
@@ -47,9 +48,9 @@ def _go_on(job: Job, lane: Lane, due: bool) -> None:
 def _propose(job: Job, lanes: Lanes, racing: int, turns: int) -> int:
     """Returns the lanes that need care. A leap whose next proposal is past its end needs none."""
     if racing & (racing - 1):
-        flags = int(job.propose_all(lanes, turns, job.limit))
+        flags = int(job.race_all(lanes, turns, job.limit))
     else:
-        flags = racing * int(job.propose_one(lane_at(job.memory, lowest_bit(racing)), turns, job.limit))
+        flags = racing * int(job.race_one(lane_at(job.memory, lowest_bit(racing)), turns, job.limit))
     over = lanes_of(flags) & (lanes.arrival >= lanes.pause) & (lanes.pause <= lanes.cell_end)
     lanes.t = where(over, lanes.pause, lanes.t)
     lanes.racing, lanes.waiting = where(over, 0.0, lanes.racing), where(over, 1.0, lanes.waiting)
@@ -57,19 +58,34 @@ def _propose(job: Job, lanes: Lanes, racing: int, turns: int) -> int:
 
 
 @compiled
+def _sprint(job: Job, live: int) -> None:
+    """While every run is in a stint, this is the exact engine."""
+    going = True
+    while going and not cancelled(job.shared):
+        flags = propose(job, live)
+        while flags:
+            lane = lane_at(job.memory, lowest_bit(flags))
+            flags &= flags - 1
+            _go_on(job, lane, step(job, lane))
+            going &= lane.racing != 0.0
+
+
+@compiled
 def _race(job: Job, lanes: Lanes) -> None:
     """Fire exact events until the other lanes have lost as much time as the racing ones would by their leap."""
     lost = 0.0
     while some(lanes.racing != 0.0) and not cancelled(job.shared):
-        flags = racing = lane_bits(lanes.racing != 0.0)
+        flags = lane_bits(lanes.racing != 0.0)
         if not job.sparse:
             others = how_many((lanes.live != 0.0) & (lanes.racing == 0.0))
-            patience = _LEAP_TURNS * how_many(lanes.racing != 0.0) - lost
-            if others and (
-                patience <= 0.0 or not some((lanes.live != 0.0) & (lanes.mixed != 0.0) | (lanes.waiting != 0.0))
-            ):
+            if not some((lanes.live != 0.0) & (lanes.mixed != 0.0) | (lanes.waiting != 0.0)):
+                if others == 0:
+                    _sprint(job, flags)
                 return
-            flags = _propose(job, lanes, racing, int(patience / others) if others else 1 << 40)
+            patience = _LEAP_TURNS * how_many(lanes.racing != 0.0) - lost
+            if others and patience <= 0.0:
+                return
+            flags = _propose(job, lanes, flags, int(patience / others) if others else 1 << 40)
             lost += others * (job.limit[0] + _EXIT_TURNS)
         while flags:
             lane = lane_at(job.memory, lowest_bit(flags))

@@ -13,7 +13,7 @@ from gillespie.loops.words import Flags, Job, Lanes, Reals, everywhere, lane_at,
 
 _GAUSS = 0.5 - 0.5 / math.sqrt(3.0)
 # These count events, and are multiplied by `_scale`.
-_EXACT_PER_LEAP, _FIRST_STINT, _LONGEST_STINT = 64.0, 256.0, 4096.0
+_EXACT_PER_LEAP, _FIRST_STINT, _LONGEST_STINT = 64.0, 512.0, 8192.0
 # A leap costs about as much as this many exact events for each event that leaps.
 _WORTH_LEAPING = 3.0
 
@@ -122,7 +122,7 @@ def _start_stint(job: Job, lanes: Lanes, wanted: Flags) -> None:
     """Each stint in a row is longer than the last, so that a run which never leaps is seldom asked."""
     for event in range(job.events):
         lanes[job.exact_row + event] = where(wanted, 1.0, lanes[job.exact_row + event])
-    stint = min(max(2.0 * lanes.stint, _FIRST_STINT * _scale(job)), _LONGEST_STINT * _scale(job))
+    stint = min(max(4.0 * lanes.stint, _FIRST_STINT * _scale(job)), _LONGEST_STINT * _scale(job))
     lanes.stint, lanes.quota = where(wanted, stint, lanes.stint), where(wanted, lanes.events + stint, lanes.quota)
     lanes.mixed, lanes.pause = where(wanted, 0.0, lanes.mixed), where(wanted, math.inf, lanes.pause)
     lanes.cell_end = where(wanted, -math.inf, lanes.cell_end)
@@ -143,10 +143,22 @@ def _start_leap(job: Job, lanes: Lanes, wanted: Flags, until: Reals) -> None:
         _start_racing(job, lanes, mixed)
 
 
+@compiled
+def _pass_edges(job: Job, lanes: Lanes, wanted: Flags) -> None:
+    past = lane_bits(wanted & (lanes.next_edge <= lanes.t))
+    while past:
+        lane = lane_at(job.memory, lowest_bit(past))
+        past &= past - 1
+        while lane.next_edge <= lane.t:
+            lane.edge += 1
+            lane.next_edge = job.edges[lane.edge]
+
+
 @apart
 def plan(job: Job, lanes: Lanes, wanted: Flags) -> None:
     """Leave each ``wanted`` lane racing or waiting, or else with a shorter leap to be asked about again."""
-    limit, length = min(lanes.horizon, lanes.next_output), lanes.leap
+    _pass_edges(job, lanes, wanted)
+    limit, length = min(min(lanes.horizon, lanes.next_edge), lanes.next_output), lanes.leap
     length = min(length, job.fixed_step) if job.fixed_step else length
     cut = lanes.t + 1.001 * length >= limit
     until = where(cut, limit, lanes.t + length)

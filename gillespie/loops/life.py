@@ -52,7 +52,9 @@ def _begin(job: Job, lane: Lane) -> bool:
     lane.racing = lane.waiting = lane.stint = lane.haste = lane.hasty = 0.0
     lane.slivers = 0
     lane.entry, lane.last_entry = job.entry_at[job.calendar[case]], job.entry_at[job.calendar[case] + 1]
-    lane.spacing = lane.width / (job.outputs - 1 + lane.last_entry - lane.entry)
+    lane.edge, lane.next_edge = job.edge_at[job.calendar[case]], job.edges[job.edge_at[job.calendar[case]]]
+    stops = job.outputs + lane.last_entry - lane.entry + job.edge_at[job.calendar[case] + 1] - lane.edge
+    lane.spacing = lane.width / (stops - 2)
     # A run that starts with nobody infected is extinct already, unless it is waiting for an import.
     lane[job.seen_row + EXTINCT] = job.value(lane, job.first_watch, job.limit) if job.importers else 0.0
     lane[job.seen_row + STOP_WHEN] = 0.0

@@ -5,7 +5,7 @@ lower one. Only the others need a rate, and only a count that leaves its box nee
 """
 
 from gillespie.kernel.elementary import minus_log
-from gillespie.kernel.layout import EXTINCT, FIRST_TRIGGER, STATE, STOP_WHEN, WITNESS
+from gillespie.kernel.layout import CHANGED, EXTINCT, FIRST_TRIGGER, LANES, STATE, STOP_WHEN, WITNESS
 from gillespie.kernel.translation import apart, compiled, inlined
 from gillespie.loops.boxes import follow, inside, pin, plant, spans
 from gillespie.loops.draws import uniform
@@ -13,7 +13,7 @@ from gillespie.loops.life import carry_on
 from gillespie.loops.state import fire, put
 from gillespie.loops.thinning import MOST_EVENTS_PER_DIGIT, accepts, next_arrival
 from gillespie.loops.tree import find, renew
-from gillespie.loops.words import Job, Lane, cancelled, lane_at
+from gillespie.loops.words import Job, Lane, after, cancelled, lane_at, lanes_at
 
 
 @compiled
@@ -78,31 +78,48 @@ def _fire_with_care(job: Job, lane: Lane, event: int) -> bool:
     return False
 
 
+@inlined
+def _draw_ahead(job: Job, lane: Lane) -> None:
+    """The next proposals: their exponential draws, then their points, in ``job.ahead``, and their events."""
+    for k in range(LANES):
+        job.ahead[k], job.ahead[LANES + k] = uniform(lane, True), uniform(lane, True) * lane.total
+    find(job, after(job.ahead, LANES), LANES)
+    lanes_at(job.ahead)[0] = minus_log(lanes_at(job.ahead)[0])
+
+
+@inlined
+def _take(job: Job, lane: Lane, event: int, point: float) -> bool:
+    """Fire a proposal if it is under its event's rate. True if a watched condition has turned."""
+    if point < spans(job.box, job.size)[2 * event] or _under_rate(job, lane, event, point):
+        if not _fire_inside(job, lane, event):
+            return _fire_with_care(job, lane, event)
+        return job.watched[event] and _turned(job, lane)
+    return False
+
+
 @apart
 def run_until_due(job: Job, lane: Lane) -> bool:
     """True if something is due or the lane's pause is reached; false if its quota is used up."""
     plant(job, lane)
     while lane.events < lane.quota and not cancelled(job.shared):
-        wait = minus_log(uniform(lane, True))
-        arrival = lane.t + wait / lane.total
-        if not (arrival < lane.stop and lane.total * abs(lane.t) < MOST_EVENTS_PER_DIGIT):
-            arrival = next_arrival(job, lane, wait)
-            if arrival >= min(lane.cell_end, lane.pause):
-                lane.t = min(lane.cell_end, lane.pause)
-                if lane.t >= min(lane.horizon, lane.pause):
-                    return True
-                plant(job, lane)
-                continue
-        lane.t = arrival
-        event, point = find(job, uniform(lane, True) * lane.total)
-        if event >= job.events:
-            continue
-        if point < spans(job.box, job.size)[2 * event] or _under_rate(job, lane, event, point):
-            if _fire_inside(job, lane, event):
-                if job.watched[event] and _turned(job, lane):
-                    return True
-            elif _fire_with_care(job, lane, event):
+        _draw_ahead(job, lane)
+        # Those that are left when the tree changes are dropped unseen.
+        job.tally[CHANGED] = 0
+        for k in range(LANES):
+            arrival = lane.t + job.ahead[k] / lane.total
+            if not (arrival < lane.stop and lane.total * abs(lane.t) < MOST_EVENTS_PER_DIGIT):
+                arrival = next_arrival(job, lane, job.ahead[k])
+                if arrival >= min(lane.cell_end, lane.pause):
+                    lane.t = min(lane.cell_end, lane.pause)
+                    if lane.t >= min(lane.horizon, lane.pause):
+                        return True
+                    plant(job, lane)
+                    break
+            lane.t = arrival
+            if job.chosen[k] < job.events and _take(job, lane, job.chosen[k], job.ahead[LANES + k]):
                 return True
+            if job.tally[CHANGED]:
+                break
         if lane.hits > 4.0 * job.waste:
             plant(job, lane)
     return False

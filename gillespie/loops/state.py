@@ -6,12 +6,13 @@ from compartments.limits import LARGEST_COUNT
 from compartments.values import WHOLE_WITHIN
 from gillespie.kernel.elementary import floor
 from gillespie.kernel.ir import where
-from gillespie.kernel.layout import CANCEL, FAULT_STATE, LEAST_INVERTED, STATE, Fault
+from gillespie.kernel.layout import CANCEL, FAULT_STATE, LANE, LEAST_INVERTED, STATE, Fault
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial, invert, poisson
 from gillespie.loops.words import Flags, Job, Lane, Lanes, everywhere
 
 RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS, OVERDRAWN = map(float, Fault)
+_SINK = LANE["sink"][0]
 _EVENTS_BETWEEN_CHECKS = 16384.0
 
 
@@ -81,11 +82,8 @@ def put(job: Job, lane: Lane, row: int, count: float) -> None:
     """Set an entry of the state, and follow the extremes of the infected."""
     lane[STATE + row] = count
     slot = job.infected_slot[row]
-    if slot >= 0:
-        if count < lane[job.least_row + slot]:
-            lane[job.least_row + slot] = count
-        if count > lane[job.most_row + slot]:
-            lane[job.most_row + slot] = count
+    least, most = where(slot >= 0, job.least_row + slot, _SINK), where(slot >= 0, job.most_row + slot, _SINK)
+    lane[least], lane[most] = min(count, lane[least]), max(count, lane[most])
 
 
 @apart

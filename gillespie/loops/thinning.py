@@ -7,7 +7,7 @@ rate_j(t) / bound_j. There is no time-step error.
 import math
 
 from gillespie.kernel.layout import RATE_ROUNDING
-from gillespie.kernel.translation import compiled
+from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.cells import check_rates, in_doubt, measure, open_cell
 from gillespie.loops.life import record
 from gillespie.loops.state import RATE, TOO_FAST, fail, fire, look_at, renew_budget
@@ -45,7 +45,7 @@ def accepts(job: Job, lane: Lane, event: int, point: float) -> bool:
     return point < rate
 
 
-@compiled
+@apart
 def step(job: Job, lane: Lane) -> bool:
     """Finish the proposal that the kernel flagged. True if something is due, or the lane's pause is reached."""
     if lane.alert:

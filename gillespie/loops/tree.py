@@ -3,9 +3,9 @@
 The children of node n are 8n + 1 to 8n + 8. Sums are always made afresh from the weights, so no rounding builds up.
 """
 
-from gillespie.kernel.layout import LANES
+from gillespie.kernel.layout import CHANGED, LANES
 from gillespie.kernel.translation import compiled, inlined
-from gillespie.loops.words import Job, after, how_many, lanes_at
+from gillespie.loops.words import Job, Pointer, after, how_many, lanes_at
 
 
 @inlined
@@ -25,6 +25,7 @@ def weigh(job: Job, event: int, weight: float) -> None:
 @compiled
 def renew(job: Job, first: int, last: int) -> float:
     """Bring the sums up to date above the events from ``first`` to ``last``, and return the total."""
+    job.tally[CHANGED] = 1
     first, last = first + job.first_leaf, last + job.first_leaf
     for _ in range(job.depth - 1):
         first, last = (first - 1) >> 3, (last - 1) >> 3
@@ -34,10 +35,17 @@ def renew(job: Job, first: int, last: int) -> float:
 
 
 @inlined
-def find(job: Job, point: float) -> tuple[int, float]:
-    """The event at a point below the total, and where in its weight the point lies. Rounding may give one too far."""
-    node = 0
+def find(job: Job, points: Pointer, count: int) -> None:
+    """Put the event at each point in ``job.chosen``, and leave of the point where it lies in that event's weight.
+
+    The searches go down together, so that none waits for its own last step. Rounding may give one event too far.
+    """
+    for k in range(count):
+        job.chosen[k] = 0
     for _ in range(job.depth):
-        node = LANES * node + how_many(lanes_at(after(job.tree, LANES * node))[0] <= point)
-        point -= job.tree[node - 1]
-    return node - job.first_leaf, point
+        for k in range(count):
+            first = LANES * job.chosen[k]
+            job.chosen[k] = node = first + how_many(lanes_at(after(job.tree, first))[0] <= points[k])
+            points[k] -= job.tree[node - 1]
+    for k in range(count):
+        job.chosen[k] -= job.first_leaf
