@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from gillespie.kernel.ir import BITS, REAL, Value, intrinsic
+from gillespie.kernel.ir import BITS, REAL, Operand, Value, intrinsic
 
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 # log 2 in two parts, the first so short that its product with an exponent is exact.
@@ -29,16 +29,16 @@ _EXPM1 = _economised([1 / math.factorial(k + 1) for k in range(20)], -0.35, 0.35
 _SINE = _economised([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(15)], 0, 0.25, 8)
 
 
-def fma(a: Any, b: Any, c: Any) -> Value:
+def fma(a: Any, b: Any, c: Any) -> Operand:
     """``a * b + c``, in one instruction where there is one."""
     return intrinsic("fmuladd", a, b, c)
 
 
-def floor(x: Value) -> Value:
+def floor(x: Operand) -> Operand:
     return intrinsic("floor", x)
 
 
-def sqrt(x: Value) -> Value:
+def sqrt(x: Operand) -> Operand:
     return intrinsic("sqrt", x)
 
 
@@ -51,12 +51,12 @@ def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     return terms[0]
 
 
-def unit(bits: Value) -> Value:
+def unit(bits: Operand) -> Operand:
     """From random bits, an odd multiple of 2^-53, so never 0 or 1."""
     return ((bits >> 12) | _ONE).cast(REAL) - (1 - 2.0**-53)
 
 
-def minus_log(u: Value) -> Value:
+def minus_log(u: Operand) -> Operand:
     """For a finite u of 1e-307 or more. With u = m 2^k and m near 1, log u = k log 2 + 2 atanh((m - 1)/(m + 1))."""
     shifted = u.cast(BITS) + (_ONE - _ROOT_HALF)
     k = ((shifted >> 52) | _TWO_TO_52).cast(REAL) - (2.0**52 + 1023)
@@ -73,18 +73,18 @@ def _exponential(x: Value) -> tuple[Value, Value]:
     return (shifted.cast(BITS) << 52).cast(REAL), r * _polynomial(r, _EXPM1)
 
 
-def exp(x: Value) -> Value:
+def exp(x: Operand) -> Operand:
     """For x from -700 to 700."""
     scale, rest = _exponential(x)
     return fma(scale, rest, scale)
 
 
-def expm1(x: Value) -> Value:
+def expm1(x: Operand) -> Operand:
     """``exp(x) - 1``, for x from -700 to 700."""
     scale, rest = _exponential(x)
     return fma(scale, rest, scale - 1.0)
 
 
-def sin_pi(x: Value) -> Value:
+def sin_pi(x: Operand) -> Operand:
     """``sin(pi x)``, for x from -1/2 to 1/2."""
     return x * _polynomial(x * x, _SINE)

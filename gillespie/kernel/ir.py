@@ -8,10 +8,12 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 FLAG, WHOLE, BITS, REAL = _NUMBERS = "flag", "whole", "bits", "real"
 """The kinds of number; in a mixture, the later wins. Any other kind is an address."""
+Operand: TypeAlias = Any
+"""A `Value` in a macro's signature: the loops that call it see a number or a vector."""
 _TYPES = {FLAG: "i1", WHOLE: "i64", BITS: "i64", REAL: "double"}
 _TESTS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 
@@ -119,7 +121,7 @@ def compare(test: str, first: Any, second: Any) -> Value:
     return a.code.emit(FLAG, f"{how} {a}, {b.name}", a.width)
 
 
-def where(condition: Value, yes: Any, no: Any) -> Value:
+def where(condition: Operand, yes: Any, no: Any) -> Operand:
     """``yes`` in the lanes where the condition holds, and ``no`` in the others. It never branches."""
     code, (kind, width) = condition.code, common_type(yes, no)
     width = max(width, condition.width)
@@ -144,7 +146,7 @@ def intrinsic(name: str, *operands: Any) -> Value:
     return args[0].code.call(REAL, f"llvm.{name}.{'' if width == 1 else f'v{width}'}f64", args, width)
 
 
-def lane_bits(flags: Value) -> Value:
+def lane_bits(flags: Operand) -> Operand:
     """A whole number with a bit for each lane."""
     code, width = flags.code, flags.width
     packed = code.emit(FLAG, f"bitcast {flags.flag} to i{width}", 1)

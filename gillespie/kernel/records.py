@@ -1,4 +1,4 @@
-"""Addresses as the loops use them: ``lane.t`` and ``lane[row]``, ``job.size``, ``job.limit[k]`` and ``job.value(...)``."""
+"""Addresses as the loops use them: ``lane.t``, ``lane[row]``, ``job.size``, ``job.limit[k]``, ``job.value(...)``."""
 
 from typing import Any, NamedTuple
 

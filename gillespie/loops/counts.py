@@ -58,7 +58,7 @@ def _ratio(k: float, way: float, mean: float, chance: float) -> float:
 
 @apart
 def _settle(w: float, low: float, high: float, mean: float, trials: float, chance: float) -> float:
-    """The quantile at Phi(w), known to lie from ``low`` to ``high``. Sums start in the tail, and so keep their digits."""
+    """The quantile at Phi(w), known to lie from ``low`` to ``high``. Sums start in the tail, to keep their digits."""
     outward, k, last = 1.0 if w > 0.0 else -1.0, high if w > 0.0 else low, low if w > 0.0 else high
     log_mass = _log_mass(k, mean)
     if chance > 0.0:  # a binomial probability is a product of two Poisson ones, over a third

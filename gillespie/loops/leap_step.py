@@ -90,7 +90,7 @@ def _undo(job: Job, lanes: Lanes, failed: Flags) -> None:
 
 @apart
 def finish_leaps(job: Job, lanes: Lanes, going: Flags) -> None:
-    """For the lanes that are waiting. A leap that would make a count negative is undone, to be tried at half the length."""
+    """For the waiting lanes. A leap that would make a count negative is undone, to be tried at half the length."""
     rates, later = rows(lanes, job.rate_row), rows(lanes, job.spare_row)
     h, mixed, lanes.waiting = lanes.t - lanes.began, going & (lanes.mixed != 0.0), 0.0
     if some(going & (lanes.t < lanes.pause)):

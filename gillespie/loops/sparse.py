@@ -31,7 +31,7 @@ def _extinct(job: Job, lane: Lane) -> bool:
 @compiled
 def _turned(job: Job, lane: Lane) -> bool:
     """Whether a condition other than extinction is no longer as it was last seen."""
-    for k in range(STOP_WHEN, FIRST_TRIGGER + job.triggers):  # noqa: SIM110
+    for k in range(STOP_WHEN, FIRST_TRIGGER + job.triggers):
         if job.value(lane, job.first_watch + k, job.limit) != lane[job.seen_row + k]:
             return True
     return False
