@@ -12,13 +12,15 @@ import numpy as np
 
 from compartments.arguments import Array
 from compartments.catalogue import former_notes
-from compartments.errors import ModelError
+from compartments.errors import ModelError, warn
 from compartments.model import Model
 from compartments.storage.atomic import beside, replacing, write_text
 from compartments.version import __version__
 from gillespie.ensembles.plan import Chunk, Plan
 
 FORMAT_VERSION = 1
+RULES = 2
+"""Rises when a release changes the law of some runs, and not merely the draws that a seed gives."""
 
 
 class Checkpoint:
@@ -59,6 +61,7 @@ class Checkpoint:
             settings["model"] = _fingerprint(plan.model.replace(notes=former_notes(plan.model.name)))
         if not self.stored:
             self.stored = {"format_version": FORMAT_VERSION, "version": __version__, "chunk_runs": chunk_runs}
+            self.stored["rules"] = RULES
             write_text(self._record, json.dumps(self.stored | {"settings": settings}, indent=1))
         elif changed := [name for name, value in self.stored["settings"].items() if settings.get(name) != value]:
             names = {"cells": "grid", "per_run": "parameters", "quantiles": "summary"}
@@ -66,7 +69,18 @@ class Checkpoint:
                 f"{self.folder}: holds chunks from other settings ({', '.join(names.get(n, n) for n in changed)}); "
                 "repeat those settings, delete the folder, or choose another out"
             )
+        if self.stored.get("rules", 1) != RULES and (plan.method == "tau" or plan.model.interventions):
+            self._warn_of_mixing(plan)
         return self.stored["chunk_runs"]
+
+    def _warn_of_mixing(self, plan: Plan) -> None:
+        kept = [self.read(chunk) is not None for chunk in plan.chunks(self.stored["chunk_runs"])]
+        if any(kept) and not all(kept):
+            what = "leaps" if plan.method == "tau" else "interventions"
+            warn(
+                f"{self.folder}: its {sum(kept)} of {len(kept)} chunks are from a release with other rules for {what}, "
+                "so the rest may follow a slightly different law; delete the folder to have all runs alike"
+            )
 
     def _path(self, chunk: Chunk) -> Path:
         return self.folder / ("-".join(map(str, chunk)) + ".npz")

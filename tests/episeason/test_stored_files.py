@@ -63,3 +63,16 @@ def test_a_checkpoint_of_a_catalogue_model_is_resumed(tmp_path, monkeypatch):
     with pytest.raises(es.ModelError, match="other settings"):
         es.simulate(plague.with_values(K=501), [7, 8], 4, out=tmp_path / "plague.nc")
     assert es.simulate(plague.with_values(K=500), [7, 8], 4, out=tmp_path / "plague.nc").attrs["seed"] == 1
+
+
+def test_a_checkpoint_of_leaps_opens_whole_and_is_continued_only_with_a_warning(tmp_path):
+    def resumed():
+        return es.simulate(es.load(STORED / "model.toml"), [0, 1], 32, method="tau", out=tmp_path / "leaps.nc")
+
+    shutil.copytree(STORED / "leaps.nc.chunks", tmp_path / "leaps.nc.chunks")
+    whole = resumed()
+    shutil.copytree(STORED / "leaps.nc.chunks", tmp_path / "leaps.nc.chunks")
+    (tmp_path / "leaps.nc.chunks" / "0-1-16-32.npz").unlink()
+    with pytest.warns(es.ModelWarning, match="1 of 2 chunks .* other rules for leaps"):
+        mixed = resumed()
+    assert mixed.isel(run=slice(16)).equals(whole.isel(run=slice(16))) and not mixed.equals(whole)
