@@ -23,6 +23,7 @@ from gillespie.engine import generate
 from gillespie.ensembles.checkpoints import Checkpoint
 from gillespie.ensembles.chunks import gather, require_room
 from gillespie.ensembles.dataset import to_dataset
+from gillespie.ensembles.haste import warn_of_long_steps
 from gillespie.ensembles.plan import START, Plan
 from gillespie.streams import choose_seed
 
@@ -89,7 +90,8 @@ def simulate(
         not given is drawn, and recorded in ``attrs``.
     method, tolerance, step
         ``"exact"``, or ``"tau"`` to leap. A leap changes no count by more than about ``tolerance`` of
-        itself (default 0.05), or is ``step`` long if that is given.
+        itself (default 0.05), or is ``step`` long if that is given. ``"euler"`` is the Euler-multinomial
+        scheme of pomp and odin, in steps no longer than ``step``.
     parameters
         Values for each run, such as a posterior sample: a DataFrame, or a mapping from names of
         parameters or compartments to columns.
@@ -282,6 +284,8 @@ def _ensemble(
         warn(f"runs stop at the first extinction, though {importers[0]} could bring the infection back")
     with progress_bar("Simulating", plan.runs * plan.cell_count, options.progress) as report:
         values, statistics = gather(plan, threads, options.executor, checkpoint, report)
+    if plan.method == "euler":
+        warn_of_long_steps(plan, statistics)
     result = to_dataset(plan, grid, values, statistics)
     if out and checkpoint:
         save_result(result, out)

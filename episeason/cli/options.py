@@ -17,8 +17,9 @@ Source = Annotated[str, Argument(metavar="MODEL", help="A catalogue name, or a p
 Start = Annotated[float | None, Option(help="The start time; by default the model's.")]
 RUNS = Option(help="The number of runs.")
 Seed = Annotated[int | None, Option(help="The seed; one is drawn and shown if none is given.")]
-Method = Annotated[str, Option(help="exact or tau.")]
+Method = Annotated[str, Option(help="exact, tau, or euler with --step.")]
 Tolerance = Annotated[float | None, Option(help="The accuracy of leaping (default 0.05).")]
+Step = Annotated[float | None, Option(help="The longest Euler step, or a fixed one for leaping.")]
 Count = Annotated[list[str] | None, Option(metavar="EVENTS", help="Events to count between output times.")]
 ResultFile = Annotated[Path | None, Option("--out", help="Write the result to this .nc or .csv file.")]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
@@ -83,7 +84,7 @@ class Ensemble:
     seed: Seed = None
     method: Method = "exact"
     tolerance: Tolerance = None
-    step: Annotated[float | None, Option(help="A fixed step for leaping.")] = None
+    step: Step = None
     keep: Annotated[list[str] | None, Option(metavar="NAMES", help="The compartments to keep.")] = None
     count: Count = None
     summary: Annotated[

@@ -13,6 +13,7 @@ import pytest
 import episeason as es
 
 MOSTLY_EXTINCT = 3
+EULER_STEP = 0.005
 
 
 def true_kurtosis(model, times):
@@ -24,7 +25,11 @@ def scores(outside, case, runs, method="exact", first_run=0):
     """Z, Y, and Y rescaled by the kurtosis."""
     stem = outside / "dsmts" / f"{case:05}" / f"{case:05}"
     model, truth = es.load(f"{stem}-sbml-l3v1.xml"), pd.read_csv(f"{stem}-results.csv")
-    result, parts = es.simulate(model, truth["time"], runs, seed=case, method=method, first_run=first_run), []
+    step = EULER_STEP if method == "euler" else None
+    result, parts = (
+        es.simulate(model, truth["time"], runs, seed=case, method=method, step=step, first_run=first_run),
+        [],
+    )
     kurtosis = true_kurtosis(model, truth["time"]) if case == MOSTLY_EXTINCT else np.full(len(truth), 3)
     for name in (column[:-5] for column in truth if column.endswith("-mean")):
         mean, sd = truth[f"{name}-mean"].values, truth[f"{name}-sd"].values
@@ -46,7 +51,7 @@ def test_the_exact_engine_passes(case, outside):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("method", ["exact", "tau"])
+@pytest.mark.parametrize("method", ["exact", "tau", pytest.param("euler", marks=pytest.mark.longest)])
 def test_counts_over_the_suite(method, outside):
     """Prints, with -s, the counts that the docs give. The bound on them only catches a gross fault."""
     table = {case: scores(outside, case, 10_000, method) for case in range(1, 40)}
