@@ -31,7 +31,20 @@ class Forcing:
             raise ModelError(f"{key}: the table is too steep to interpolate")
         first = self.coefficients[:, 0]
         last = first if interpolation == "step" else np.append(first[1:], values[-1])
-        self.low, self.high = np.minimum(first, last), np.maximum(first, last)
+        self._enclose(np.minimum(first, last), np.maximum(first, last))
+
+    @staticmethod
+    def of_pieces(
+        key: str, interpolation: str, knots: Array, coefficients: Array, low: Array, high: Array
+    ) -> "Forcing":
+        """One that does not repeat, and may jump at any knot."""
+        forcing = Forcing.__new__(Forcing)
+        vars(forcing).update(key=key, interpolation=interpolation, period=0.0, knots=knots, coefficients=coefficients)
+        Forcing._enclose(forcing, low, high)
+        return forcing
+
+    def _enclose(self, low: Array, high: Array) -> None:
+        self.low, self.high = low, high
         self._starts: list[float] = self.knots[:-1].tolist()
         self._rows: list[list[float]] = np.column_stack([self.coefficients, self.low, self.high]).tolist()
 
