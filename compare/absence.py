@@ -16,7 +16,14 @@ class Absences:
     """``model`` is the one given, with two more interventions that keep tallies in the parameters ``names``."""
 
     def __init__(self, model: Model, start: float) -> None:
-        taken = {*model.compartments, *model.parameters, *model.forcings, *model.define, *model.interventions}
+        taken = {
+            *model.compartments,
+            *model.parameters,
+            *model.forcings,
+            *model.noise,
+            *model.define,
+            *model.interventions,
+        }
 
         def fresh(name: str) -> str:
             return fresh(name + "_") if name in taken else name

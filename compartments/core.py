@@ -17,7 +17,7 @@ from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import Node
 from compartments.sections import Sections, format_version
 from compartments.system import System
-from compartments.values import check_constants, initial_counts
+from compartments.values import check_constants, check_noise, initial_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class Core:
         nodes = [system.constant(value, f"compartments.{name}") for name, value in sections["compartments"].items()]
         counts = initial_counts(system, stacked(nodes, {"parameter": parameters[:, None]}, 1))[:, 0]
         check_constants(system, parameters[:, None])
+        check_noise(system, parameters)
         parameters.flags.writeable = counts.flags.writeable = False
         return cls(sections, system, parameters, nodes, counts)
 
@@ -66,7 +67,9 @@ class Core:
         if not system.importers:
             return []
         values = {graph.parameter(k): graph.literal(value) for k, value in enumerate(self.parameters)}
-        idle = [k for k, table in enumerate(system.forcings) if not table.coefficients.any()]
+        idle = [
+            k for k, table in enumerate(system.forcings) if table not in system.random and not table.coefficients.any()
+        ]
         return system.importers_given(values | {graph.forcing(k): graph.ZERO for k in idle})
 
     def to_dict(self) -> dict[str, Any]:

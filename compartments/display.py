@@ -29,5 +29,6 @@ def as_html(core: Core) -> str:
         + table(("compartment", "initial count", "infected"), list(counts))
         + table(("event", "rate", "change"), list(events))
         + table(("name", "value"), [*values, *sections["define"].items()])
+        + table(("noise", "rule"), list(sections.get("noise", {}).items()))
         + table(("intervention", "rule"), list(sections["interventions"].items()))
     )

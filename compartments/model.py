@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,8 @@ from compartments.display import as_html
 from compartments.sbml.scaling import scaled
 from compartments.sections import Sections, normalise
 from compartments.storage.models import write_model
+from compartments.surroundings import in_mean_environment
+from compartments.system import System
 
 
 class Model:
@@ -57,6 +60,7 @@ class Model:
     compartments: Mapping[str, float | str]
     parameters: Mapping[str, float]
     forcings: Mapping[str, Mapping[str, Any]]
+    noise: Mapping[str, Mapping[str, Any]] = MappingProxyType({})
     define: Mapping[str, float | str]
     events: Mapping[str, Mapping[str, Any]]
     interventions: Mapping[str, Mapping[str, Any]]
@@ -121,6 +125,19 @@ class Model:
         """
         return Model(**scaled(self.core, check.positive(population, "population")))
 
+    def mean_environment(self) -> Model:
+        """The model with each noise at its mean, and each resampled forcing as the mean of its record's periods.
+
+        Examples
+        --------
+        >>> import episeason as es
+        >>> varying = es.load("sis").replace(noise={"f": {"law": "choice(1, 2, 6)", "every": 1}}, outputs=["f"])
+        >>> float(es.solve(varying.mean_environment(), [0, 1])["f"][0])
+        3.0
+        """
+        system = self.core.system
+        return Model(**in_mean_environment(self.core.sections, system.forcings)) if system.random else self
+
     def to_dict(self) -> dict[str, Any]:
         """The sections as plain data, which ``Model(**sections)`` takes back. Tables are included."""
         return self.core.to_dict()
@@ -150,6 +167,13 @@ class Model:
 
     def _repr_html_(self) -> str:
         return as_html(self.core)
+
+
+def on_system(model: Model, system: System) -> Model:
+    """The model with a variant of its structure, such as one run's environment. Its sections do not show that."""
+    other = Model.__new__(Model)
+    vars(other).update(vars(model), core=dataclasses.replace(model.core, system=system))
+    return other
 
 
 def _frozen(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The shape of a model: each section checked and turned into plain data that equals itself reloaded."""
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from compartments.tables.reading import OPTIONS
 
 FORMAT_VERSION = 2
 _TEXTS = ("name", "description", "notes", "time_unit")
-_NAMED = ("compartments", "parameters", "forcings", "define")
+_NAMED = ("compartments", "parameters", "forcings", "noise", "define")
 KEYS = (
     *("format_version", *_TEXTS, "first_year", "period", "start", "end", "infected", "outputs", *_NAMED),
     "continuous",
@@ -53,16 +54,21 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
         raise ModelError("compartments: a model needs at least one, with its initial count")
     section("parameters", check.number)
     section("forcings", lambda entry, key: _forcing(entry, key, model, folder))
+    _name_records(model["forcings"], raw.get("forcings", {}))
+    section("noise", _noise)
     section("define", _formula)
     _check_names(model)
+    shown = [*model["define"], *model["forcings"], *model["noise"]]
     section("events", lambda entry, key: _event(entry, key, model), limits.EVENTS)
     section("interventions", lambda entry, key: _intervention(entry, key, model))
     section("disease_free", _formula)
     section("labels", check.text)
     section("observed", lambda entry, key: _observed(entry, key, model, folder))
     model["infected"] = check.names(raw.get("infected", []), "infected", model["compartments"], "compartment")
-    model["outputs"] = check.names(raw.get("outputs", []), "outputs", model["define"], "definition")
+    model["outputs"] = check.names(raw.get("outputs", []), "outputs", shown, "definition")
     # What came with format 2 is absent unless it is used, so that older models stay equal to their stored selves.
+    if not model["noise"]:
+        del model["noise"]
     if continuous := check.names(raw.get("continuous", []), "continuous", model["compartments"], "compartment"):
         model["continuous"] = continuous
     uninfected = model["compartments"].keys() - model["infected"]
@@ -70,14 +76,17 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
         check.choice(name, "disease_free", model["compartments"], "compartment")
         if name not in uninfected and value != 0:
             raise ModelError(f"disease_free.{name}: an infected compartment is 0 there, got {brief(value)}")
-    check.names(list(model["labels"]), "labels", [*model["compartments"], *model["define"]], "name")
+    check.names(list(model["labels"]), "labels", [*model["compartments"], *shown], "name")
     return model
 
 
 def format_version(model: Sections) -> int:
     """The oldest format that can hold a model."""
     flows = any("signed" in event or "ode_only" in event for event in model["events"].values())
-    return 2 if flows or "continuous" in model or any("adds" in x for x in model["interventions"].values()) else 1
+    random = "noise" in model or any("resample" in entry for entry in model["forcings"].values())
+    names = not model["forcings"].keys().isdisjoint([*model["outputs"], *model["labels"]])
+    plain_sets = any("adds" in entry for entry in model["interventions"].values())
+    return 2 if flows or random or names or plain_sets or "continuous" in model else 1
 
 
 def _optional(raw: Mapping[str, Any], key: str, read: Callable[[Any, str], Any]) -> Any:
@@ -174,11 +183,24 @@ def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, A
     from_file = (*_TABLE_KEYS, "inside", "outside")
     if type(value).__name__ in ("DataFrame", "Series"):  # by name, since most models never import pandas
         value = {"file": value}
-    entry = check.table(value, key, ("times", "values", "interpolation", "repeat", "average", *from_file))
+    entry = check.table(
+        value, key, ("times", "values", "interpolation", "repeat", "average", "resample", "record", *from_file)
+    )
     if "interpolation" in entry:
         check.choice(entry["interpolation"], f"{key}.interpolation", INTERPOLATIONS)
     repeat = check.flag(entry.get("repeat", True), f"{key}.repeat")
     average = check.flag(entry.get("average", False), f"{key}.average")
+    drawn: dict[str, Any] = {}
+    if check.flag(entry.get("resample", False), f"{key}.resample"):
+        if average or not repeat or model["period"] is None:
+            raise ModelError(
+                f"{key}: resample = true needs the model's period, and excludes average and repeat = false"
+            )
+        drawn = {"resample": True} | (
+            {"record": check.text(entry["record"], f"{key}.record")} if "record" in entry else {}
+        )
+    elif "record" in entry:
+        raise ModelError(f"{key}.record: has a meaning only beside resample = true")
     if repeat and model["period"] is None:
         raise ModelError(f"{key}: a forcing repeats with the model's period; give period, or repeat = false")
     if average and not repeat:
@@ -197,7 +219,31 @@ def _forcing(value: Any, key: str, model: Sections, folder: Path) -> dict[str, A
             from compartments.tables.seasons import mean_season
 
             times, values = mean_season(times, values, model["period"], interpolation, key)
-    return {"times": times.tolist(), "values": values.tolist(), "interpolation": interpolation, "repeat": repeat}
+    return {
+        "times": times.tolist(),
+        "values": values.tolist(),
+        "interpolation": interpolation,
+        "repeat": repeat,
+    } | drawn
+
+
+def _name_records(forcings: dict[str, dict[str, Any]], raw: Mapping[str, Any]) -> None:
+    """Resampled forcings from one file share their draws. A saved model has no files, so it says so with ``record``."""
+    sharing: dict[Any, list[str]] = {}
+    for name, entry in forcings.items():
+        if "resample" in entry and "record" not in entry and (file := raw[name].get("file")) is not None:
+            sharing.setdefault(os.path.normpath(file) if isinstance(file, str | os.PathLike) else id(file), []).append(
+                name
+            )
+    for names in sharing.values():
+        for name in names[1:]:
+            forcings[name]["record"] = names[0]
+
+
+def _noise(value: Any, key: str) -> dict[str, Any]:
+    entry = check.table(value, key, ("law", "every", "at", "correlation"))
+    _required(entry, key, "law")
+    return {part: (check.text if part == "law" else _formula)(item, f"{key}.{part}") for part, item in entry.items()}
 
 
 def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:

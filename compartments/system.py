@@ -24,12 +24,15 @@ from compartments.errors import ModelError, brief
 from compartments.expressions import graph
 from compartments.expressions.derivatives import gradients
 from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, ZERO, Node
-from compartments.expressions.parser import parse, parse_call, tokenize
+from compartments.expressions.parser import parse, tokenize
 from compartments.expressions.precision import precise
 from compartments.expressions.products import regroup, vanishes
 from compartments.forcing import Forcing
+from compartments.laws import read_law
+from compartments.noise import RandomForcing, Source, refusal
 from compartments.parts import Action, Burst, Event, Intervention
 from compartments.sections import Sections
+from compartments.surroundings import all_forcings, require_white_in_events, typical_forcings
 
 
 class System:
@@ -45,14 +48,15 @@ class System:
         self.infected = [self.index[name] for name in sections["infected"]]
         self.continuous = [self.index[name] for name in sections.get("continuous", ())]
         """The compartments that hold quantities of either sign, not counts."""
-        period = sections["period"]
-        self.forcings = [_forcing(name, entry, period) for name, entry in sections["forcings"].items()]
+        self.forcing_names = (*sections["forcings"], *sections.get("noise", ()))
         self.names = self._resolve_names(sections)
         """The graph of each name, with every parameter as a constant."""
         self._names = self.names
         if self.variables:
             moving = {self.names[name]: graph.state(self.index[name]) for name in self.variables}
             self._names = dict(zip(self.names, graph.substitute(self.names.values(), moving), strict=True))
+        self.forcings = all_forcings(sections, self.names)
+        """The tables, and then the noises."""
         changed = {self.index[name] for entry in sections["events"].values() for name in entry["change"]}
         self.still = set(self.index.values()) - changed
         """The entries that only interventions can change."""
@@ -69,6 +73,38 @@ class System:
             self.index[name]: self._free_of(STATE, self._parse(value, f"disease_free.{name}"), f"disease_free.{name}")
             for name, value in sections["disease_free"].items()
         }
+        self._mean_parts = typical_forcings(self.forcings, self.names, sections["period"])
+        others = [
+            *self.gates,
+            *self.outputs.values(),
+            *(a.value for entry in self.interventions for a in entry.actions),
+        ]
+        require_white_in_events(self.forcings, others)
+
+    @property
+    def random(self) -> list[RandomForcing]:
+        """The forcings that differ from run to run."""
+        return [forcing for forcing in self.forcings if isinstance(forcing, RandomForcing)]
+
+    @property
+    def sources(self) -> list[Source]:
+        return list(dict.fromkeys(forcing.source for forcing in self.random if forcing.source))
+
+    def require_fixed(self, purpose: str) -> None:
+        """Refuse random years, in which ``purpose`` has no meaning."""
+        for forcing in self.random[:1]:
+            raise refusal(forcing.key, purpose)
+
+    @cached_property
+    def typical(self) -> System:
+        """The system in its mean environment, on the same state and with its forcings at the same numbers."""
+        return self.altered(self._mean_parts[0], self.interventions, self._mean_parts[1]) if self.random else self
+
+    def with_forcings(self, forcings: Sequence[Forcing]) -> System:
+        other = copy.copy(self)
+        other.forcings = list(forcings)
+        vars(other).pop("typical", None)
+        return other
 
     @property
     def size(self) -> int:
@@ -181,7 +217,7 @@ class System:
     def inputs(self, parameters: Any, time: Any = 0.0, state: Any = ()) -> dict[str, Any]:
         """The values of the leaves, for `evaluate`."""
         time = np.asarray(time, dtype=float)
-        tables = [forcing(time) for forcing in self.forcings]
+        tables = _Readings(self.forcings, time) if self.random else [forcing(time) for forcing in self.forcings]
         return {"parameter": parameters, "time": [time], "forcing": tables, "state": state}
 
     def describe(self, state: Iterable[float]) -> str:
@@ -206,7 +242,7 @@ class System:
     def _resolve_names(self, sections: Sections) -> dict[str, Node]:
         names = {name: graph.state(k) for k, name in enumerate(self.compartments)}
         names |= {name: graph.parameter(k) for k, name in enumerate(self.parameters)}
-        names |= {name: graph.forcing(k) for k, name in enumerate(sections["forcings"])}
+        names |= {name: graph.forcing(k) for k, name in enumerate(self.forcing_names)}
         define = sections["define"]
         needs = {name: _mentions(formula, define, f"define.{name}") for name, formula in define.items()}
         try:
@@ -237,13 +273,13 @@ class System:
         return Event(name, rate, change, tuple(bursts), entry["transmission"], "signed" in entry, "ode_only" in entry)
 
     def _burst(self, formula: str, target: int, key: str) -> Burst:
-        kind = formula.partition("(")[0].strip()
-        arguments = regroup(parse_call(formula, self._names, key)) if kind in ("poisson", "binomial") else []
-        if (kind, len(arguments)) not in (("poisson", 1), ("binomial", 2)):
+        if formula.partition("(")[0].strip() not in ("poisson", "binomial"):
             raise ModelError(
                 f'{key}: expected a whole number, "poisson(mean)" or "binomial(n, p)", got {brief(formula)}'
             )
-        return Burst(target, kind == "binomial", arguments[0], arguments[1] if kind == "binomial" else ONE)
+        law = read_law(formula, self._names, key)
+        size, chance = [*regroup(law.nodes), ONE][:2]
+        return Burst(target, law.name == "binomial", size, chance)
 
     def _intervention(self, name: str, entry: dict[str, Any]) -> Intervention:
         key = f"interventions.{name}"
@@ -308,10 +344,14 @@ class System:
         return all(node.args or steps(node) for node in graph.walk([root], stop=steps))
 
 
-def _forcing(name: str, entry: dict[str, Any], period: float | None) -> Forcing:
-    times: Array = np.array(entry["times"])
-    repeats = period if period and entry["repeat"] else 0.0
-    return Forcing(f"forcings.{name}", times, np.array(entry["values"]), entry["interpolation"], repeats)
+class _Readings:
+    """The forcings at some times, each read only when it is asked for, since a random one refuses."""
+
+    def __init__(self, forcings: Sequence[Forcing], time: Array) -> None:
+        self.forcings, self.time = forcings, time
+
+    def __getitem__(self, number: int) -> Array:
+        return self.forcings[number](self.time)
 
 
 def _mentions(formula: float | str, names: dict[str, Any], key: str) -> list[str]:

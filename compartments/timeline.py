@@ -70,10 +70,16 @@ def _still_parts(system: System) -> tuple[Node, ...]:
     return (*system.timed, *graph.largest_parts(graph.substitute(system.rates, fixed), TIME))
 
 
+def shaping_parameters(roots: Sequence[Node]) -> list[int]:
+    """Those that can move an edge: all but those that only scale or shift whole rates."""
+    return graph.reads(
+        [node for node in graph.walk(roots) if node.level == TIME and node.op not in _LINEAR], "parameter"
+    )
+
+
 def _relevant(roots: Sequence[Node], parameters: Array) -> tuple[float, ...]:
     """The parameters, with zero for those that only scale or shift whole rates, as a key for the cache."""
-    shaping = [node for node in graph.walk(roots) if node.level == TIME and node.op not in _LINEAR]
-    read = set(graph.reads(shaping, "parameter"))
+    read = set(shaping_parameters(roots))
     return tuple(value if k in read else 0.0 for k, value in enumerate(parameters.tolist()))
 
 

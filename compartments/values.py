@@ -1,7 +1,5 @@
 """Checks of the numbers that follow from the parameters. Arrays have one column per parameter set."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from compartments import limits
@@ -11,25 +9,16 @@ from compartments.expressions import graph
 from compartments.expressions.evaluate import evaluate
 from compartments.expressions.graph import CONSTANT, Node
 from compartments.expressions.products import vanishes
+from compartments.laws import RULES
 from compartments.system import System
 
 PLAINLY_A_COUNT = 100
 """No proportion is this large, even where vectors outnumber their hosts."""
-WHOLE_WITHIN = 1e-9
-"""How far rounding may have moved a number of trials from a whole number."""
-
-_RULES: dict[str, Callable[[Array], Array]] = {
-    "a number of 0 or more": lambda x: (x >= 0) & np.isfinite(x),
-    "a whole number of trials": lambda x: (x >= 0) & (np.abs(x - np.rint(x)) <= WHOLE_WITHIN),
-    "a number from 0 to 1": lambda x: (x >= 0) & (x <= 1),
-    "a number above 0": lambda x: (x > 0) & np.isfinite(x),
-    "a finite number": np.isfinite,
-}
 
 
 def _require(values: Array, key: str, rule: str) -> None:
     with np.errstate(invalid="ignore"):
-        wrong = np.atleast_1d(values)[~np.atleast_1d(_RULES[rule](values))]
+        wrong = np.atleast_1d(values)[~np.atleast_1d(RULES[rule](values))]
     if wrong.size:
         raise ModelError(f"{key}: expected {rule}, got {wrong[0]:g}")
 
@@ -41,7 +30,7 @@ def initial_counts(system: System, counts: Array) -> Array:
     crumbs = (counts < 0) & (counts > -crumb)
     crumbs[system.continuous] = False
     counts = np.where(crumbs, 0.0, counts)
-    if not _RULES["a number of 0 or more"](counts).all():
+    if not RULES["a number of 0 or more"](counts).all():
         for k, (name, row) in enumerate(zip(system.compartments, counts, strict=True)):
             _require(
                 row, f"compartments.{name}", "a finite number" if k in system.continuous else "a number of 0 or more"
@@ -118,3 +107,12 @@ def check_constants(system: System, parameters: Array) -> None:
     values = evaluate([node for node, _, _ in constant], {"parameter": parameters})
     for value, (_, key, rule) in zip(values, constant, strict=True):
         _require(value, key, rule)
+
+
+def check_noise(system: System, parameters: Array) -> None:
+    """Refuse a noise whose law or clock is impossible under the model's own ``parameters``."""
+    for forcing in system.random:
+        if forcing.law and all(node.level == CONSTANT for node in forcing.law.nodes):
+            forcing.law.require(evaluate(forcing.law.nodes, {"parameter": parameters}))
+        if forcing.source:
+            forcing.source.clock(parameters[:, None])

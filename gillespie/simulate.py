@@ -18,6 +18,7 @@ from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import output_times, require_infected, require_model
 from compartments.schedule import warn_of_true_conditions
+from compartments.seeds import choose_seed
 from compartments.storage.results import result_path, save_result
 from gillespie.engine import generate
 from gillespie.ensembles.checkpoints import Checkpoint
@@ -25,7 +26,6 @@ from gillespie.ensembles.chunks import gather, require_room
 from gillespie.ensembles.dataset import to_dataset
 from gillespie.ensembles.haste import warn_of_long_steps
 from gillespie.ensembles.plan import START, Plan
-from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -21,8 +21,8 @@ from compartments import arguments as check
 from compartments.errors import ModelError, SimulationError, distinct, held_warnings
 from compartments.model import Model
 from compartments.results import output_times, require_model
+from compartments.seeds import choose_seed
 from compartments.storage.atomic import replacing, write_text
-from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

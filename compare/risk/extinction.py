@@ -16,13 +16,13 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, warn
 from compartments.model import Model
 from compartments.results import our_name, record, require_infected, start_time, with_whole_counts
+from compartments.seeds import choose_seed
 from deterministic.invasion.branching import all_die, survival_along
 from deterministic.ode.orbit import Orbit
 from deterministic.ode.solve import ode_path
 from gillespie.ensembles.plan import Plan
 from gillespie.particles.splitting import Extinctions
 from gillespie.simulate import leap_options, simulate
-from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
     import xarray as xr

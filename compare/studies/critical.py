@@ -18,7 +18,7 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, gathered_warnings, held_warnings, warn
 from compartments.model import Model
 from compartments.progress import progress_bar
-from gillespie.streams import choose_seed
+from compartments.seeds import choose_seed
 
 Rows = dict[float, dict[str, float]]
 _MOST_DOUBLINGS, _SCOUTING_CUTS, _USUAL_POINTS, _MOST_POINTS = 20, 3, 4, 9

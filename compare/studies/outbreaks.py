@@ -18,6 +18,7 @@ from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, gathered_warnings, warn
 from compartments.model import Model
 from compartments.results import our_name, require_infected, start_time
+from compartments.seeds import choose_seed
 from deterministic.invasion.background import carried, origins
 from deterministic.invasion.branching import all_die, require_no_import
 from deterministic.invasion.introduction import first_cases, survival
@@ -25,7 +26,6 @@ from deterministic.invasion.reproduction import r0
 from deterministic.ode.cycle import cycle
 from deterministic.ode.solve import ode_path
 from gillespie.simulate import simulate
-from gillespie.streams import choose_seed
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -18,10 +18,10 @@ from compartments import arguments as check
 from compartments.errors import ModelError
 from compartments.model import Model
 from compartments.results import output_times, require_infected
+from compartments.seeds import choose_seed
 from deterministic.ode.orbit import Orbit
 from deterministic.ode.solve import solve
 from gillespie.simulate import simulate
-from gillespie.streams import choose_seed
 
 
 def risk_row(model: Model, until: float | None, start: float | None, options: dict[str, Any]) -> dict[str, float]:

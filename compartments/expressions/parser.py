@@ -71,15 +71,6 @@ def parse(text: str, names: Mapping[str, Node], key: str) -> Node:
     return node
 
 
-def parse_call(text: str, names: Mapping[str, Node], key: str) -> list[Node]:
-    """The arguments of ``text``, which is one call such as ``poisson(x)``."""
-    parser = _Parser(text, names, key)
-    parser.take()
-    arguments = parser.arguments()
-    parser.expect("")
-    return arguments
-
-
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Node], key: str) -> None:
         self.text, self.names, self.key = text, names, key

@@ -33,6 +33,10 @@ _MOST_CHARACTERS = 5_000_000
 def write_sbml(core: Core) -> str:
     """The text of the SBML file."""
     model = core.sections
+    for forcing in core.system.random:
+        raise ModelError(
+            f"{forcing.key}: is random, which SBML cannot say; save it as TOML, or export mean_environment()"
+        )
     for name in model.get("continuous", ()):
         raise ModelError(f"compartments.{name}: is continuous, and an export holds only counts; save it as TOML")
     for event in core.system.events:

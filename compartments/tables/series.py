@@ -35,6 +35,7 @@ def read_forcing(
     repeat = entry.get("repeat", True)
     axis = time_axis(table, model, seasonal=repeat)
     if lists_terms(table, axis):
+        repeat = repeat and not entry.get("resample")
         if entry.get("interpolation", "step") != "step":
             raise table.error('start and end pairs give a step forcing; use interpolation = "step"')
         return *term_steps(table, axis, model["period"] if repeat else None), "step"

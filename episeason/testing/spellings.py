@@ -48,7 +48,7 @@ def spellings(model: Model) -> list[Spelling]:
 
 
 def _names(model: Model) -> list[str]:
-    return [*model.compartments, *model.parameters, *model.forcings, *model.define]
+    return [*model.compartments, *model.parameters, *model.forcings, *model.noise, *model.define]
 
 
 def _fresh(model: Model, prefix: str) -> str:

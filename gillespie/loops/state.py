@@ -1,14 +1,15 @@
-"""Reading the model at a time, and changing the state with every check that the engines promise."""
+"""Changing the state with every check that the engines promise."""
 
 import math
 
+from compartments.laws import WHOLE_WITHIN
 from compartments.limits import LARGEST_COUNT
-from compartments.values import WHOLE_WITHIN
 from gillespie.kernel.elementary import floor
 from gillespie.kernel.ir import where
 from gillespie.kernel.layout import CANCEL, FAULT_STATE, LANE, LEAST_INVERTED, STATE, Fault
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial, invert, poisson
+from gillespie.loops.forcings import look_at
 from gillespie.loops.words import Flags, Job, Lane, Lanes, everywhere
 
 RATE, BELOW_ZERO, TOO_LARGE, BURST, TOO_FAST, UNBOUNDED, ACTION, ENDLESS, OVERDRAWN = map(float, Fault)
@@ -30,41 +31,6 @@ def fail(job: Job, lane: Lane, fault: float, culprit: int, value: float) -> None
         for k in range(job.size):
             job.fault[FAULT_STATE + k] = lane[STATE + k]
     job.shared[CANCEL] = 1
-
-
-@compiled
-def locate(job: Job, table: int, t: float) -> tuple[int, float]:
-    """The piece of a forcing that holds ``t``, and the whole periods to add to its knots."""
-    first, last = job.table_at[table], job.table_at[table + 1] - 1
-    period, shift = job.periods[table], 0.0
-    if period > 0.0:
-        shift = period * floor((t - job.knots[first]) / period)
-        if job.knots[last] + shift <= t:
-            return first, shift + period
-    while last - first > 1:
-        middle = (first + last) >> 1
-        if job.knots[middle] + shift <= t:
-            first = middle
-        else:
-            last = middle
-    return first, shift
-
-
-@compiled
-def piece_value(job: Job, piece: int, t: float) -> float:
-    at, s = 6 * piece, t - job.knots[piece]
-    value = job.pieces[at] + s * (job.pieces[at + 1] + s * (job.pieces[at + 2] + s * job.pieces[at + 3]))
-    low, high = job.pieces[at + 4], job.pieces[at + 5]
-    return low if value < low else high if value > high else value
-
-
-@apart
-def look_at(job: Job, lane: Lane, t: float) -> None:
-    """Make ``t`` the time at which generated code reads the clock and the forcings."""
-    lane.probe = t
-    for table in range(job.tables):
-        piece, shift = locate(job, table, t)
-        lane[job.forcing_row + table] = piece_value(job, piece, t - shift)
 
 
 @compiled

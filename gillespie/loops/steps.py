@@ -1,14 +1,15 @@
 """What leaps and Euler steps share: reading the model in all lanes, and what follows a step."""
 
+from compartments.laws import WHOLE_WITHIN
 from compartments.limits import LARGEST_COUNT
-from compartments.values import WHOLE_WITHIN
 from gillespie.kernel.elementary import floor
 from gillespie.kernel.ir import lane_bits, where
-from gillespie.kernel.layout import STATE
+from gillespie.kernel.layout import FIXED, STATE, WHITE
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial, poisson
+from gillespie.loops.forcings import value_at
 from gillespie.loops.life import carry_on, record
-from gillespie.loops.state import fail, locate, piece_value
+from gillespie.loops.state import fail
 from gillespie.loops.words import Flags, Job, Lanes, Reals, everywhere, lane_at, lowest_bit, pick, replaced, rows, some
 
 
@@ -27,15 +28,17 @@ def fail_where(job: Job, flags: Flags, fault: float, culprit: int, value: Reals)
 def look_at_all(job: Job, lanes: Lanes, wanted: Flags, t: Reals) -> None:
     """`look_at` for the ``wanted`` lanes. The others read the time of the first, which then costs nothing."""
     first = pick(t, lowest_bit(lane_bits(wanted)))
+    item = pick(lanes.item, lowest_bit(lane_bits(wanted)))
     lanes.probe = t = where(wanted, t, first)
     for table in range(job.tables):
-        piece, shift = locate(job, table, first)
-        values, others = everywhere(lanes, piece_value(job, piece, first - shift)), lane_bits(t != first)
+        if job.kinds[table] == WHITE:
+            continue
+        values = everywhere(lanes, value_at(job, item, table, first))
+        others = lane_bits(t != first) if job.kinds[table] == FIXED else lane_bits(wanted)
         while others:
             number = lowest_bit(others)
             others &= others - 1
-            piece, shift = locate(job, table, pick(t, number))
-            values = replaced(values, number, piece_value(job, piece, pick(t, number) - shift))
+            values = replaced(values, number, value_at(job, pick(lanes.item, number), table, pick(t, number)))
         lanes[job.forcing_row + table] = values
 
 
