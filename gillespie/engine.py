@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -13,10 +12,10 @@ import numpy as np
 
 from compartments.arguments import Array
 from compartments.expressions.evaluate import stacked
-from compartments.expressions.graph import ZERO, Node, reads
-from compartments.schedule import schedule, timing
+from compartments.expressions.graph import Node
 from compartments.system import System
-from compartments.timeline import timeline
+from gillespie.batch import Batch
+from gillespie.calendars import calendar_fields, weather_fields, with_own_cases
 from gillespie.faults import explain
 from gillespie.kernel import layout
 from gillespie.kernel.program import Program
@@ -24,33 +23,7 @@ from gillespie.kernel.source import source
 from gillespie.kernel.tables import model_fields
 
 _POLL_SECONDS = 0.05
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Runs to make. Run ``i`` takes its numbers from ``cases[i]`` and its random stream from ``streams[i]``.
-
-    ``parameters`` and ``initial`` have a column per case (one column of parameters serves all), and a
-    case's output times are ``times`` plus its shift. Extremes are taken between the outputs of ``window``.
-    """
-
-    system: System
-    times: Array
-    parameters: Array
-    initial: Array
-    shifts: Array
-    cases: Array
-    streams: Array
-    key: Array
-    kept: tuple[int, ...]
-    method: str = "exact"
-    tolerance: float = 0.05
-    step: float | None = None
-    counted: tuple[int, ...] = ()
-    stop_when: Node = ZERO
-    stop_at_extinction: bool = False
-    window: tuple[int, int] | None = None
-    resumed: bool = False
+_WHITE_KEY = np.uint64(0xD1B54A32D192ED03)  # any word would do: it only sets the second stream apart
 
 
 @lru_cache(maxsize=32)
@@ -74,6 +47,7 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
     """The kept entries over (entry, run, time), and the rows of statistics that `layout` lists, over runs."""
     from gillespie.kernel import native
 
+    batch = with_own_cases(batch)
     program, assembly, functions = generate(batch.system, batch.method, batch.counted, batch.stop_when)
     loop, kernel = native.loop(program.loop, program.stride), native.kernel(assembly)
     items = len(batch.cases)
@@ -85,7 +59,7 @@ def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = N
     _work(loop, jobs, (lambda: progress(sum(_done(job, program) for job in jobs))) if progress else None)
     for job in jobs:
         if job["fault"][0]:
-            raise explain(batch.system, job["fault"], int(batch.streams[int(job["fault"][1])]))
+            raise explain(batch, job["fault"])
     return shared["values"], shared["statistics"]
 
 
@@ -97,9 +71,13 @@ def _model_fields(program: Program) -> dict[str, Any]:
 def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
     items, outputs, sets = len(batch.cases), len(batch.times), batch.parameters.shape[1]
     inputs = {"parameter": batch.parameters, "tolerance": [batch.tolerance]}
+    statistics = (
+        statistic_count(batch.system, "exact") + 4 if batch.absences else statistic_count(batch.system, batch.method)
+    )
     window = batch.window or (-1, outputs - 1)
     return {
-        **_calendars(batch),
+        **calendar_fields(batch),
+        **weather_fields(batch),
         "items": items,
         "outputs": outputs,
         "times": batch.times,
@@ -109,7 +87,7 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
         "initial": np.vstack([batch.initial, np.zeros((len(batch.counted), len(batch.shifts)))]).T,
         "case": batch.cases,
         "stream": batch.streams,
-        "key": batch.key.view(np.int64),
+        "key": np.append(batch.key, batch.key[::-1] ^ _WHITE_KEY).view(np.int64),
         "kept": batch.kept,
         "kept_count": len(batch.kept),
         "window_from": window[0],
@@ -120,40 +98,10 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
         "fixed_step": batch.step or 0.0,
         # Cells whose lower bound is negative are narrowed down to this, to see whether the rate is.
         "doubt_width": 1e-4 * (batch.times[-1] - batch.times[0]),
-        "haste_statistic": statistic_count(batch.system, "exact") * (batch.method == "euler"),
+        "further": statistics - statistic_count(batch.system, "exact"),
         "values": np.empty((len(batch.kept), items, outputs)),
-        "statistics": np.empty((statistic_count(batch.system, batch.method), items)),
+        "statistics": np.empty((statistics, items)),
         "shared": np.zeros(32, np.int64),
-    }
-
-
-def _calendars(batch: Batch) -> dict[str, Any]:
-    """The schedule of each case, worked out once for those that share it. Leaps also stop at each edge."""
-    system, count, leaping = batch.system, len(batch.shifts), batch.method == "tau"
-    if not (system.interventions or leaping):
-        return {"calendar": np.zeros(count, int), "entry_at": [0, 0], "edge_at": [0, 1], "edges": [np.inf]}
-    deciding = reads(timing(system) + (system.timed if leaping else []), "parameter")
-    parameters = np.broadcast_to(batch.parameters, (len(batch.parameters), count))
-    keys = np.vstack([batch.shifts, parameters[deciding]])
-    if (keys == keys[:, :1]).all():
-        firsts, calendar = np.zeros(1, int), np.zeros(count, int)
-    else:
-        _, firsts, calendar = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-    entries, edges = [], []
-    for case in firsts:
-        start, end = batch.times[[0, -1]] + batch.shifts[case]
-        due = schedule(system, parameters[:, case], start, end, batch.resumed, batch.times + batch.shifts[case])
-        entries.append(np.array([due.times, due.slots, due.values]))
-        edges.append([*(timeline(system, parameters[:, case], start, end).edges[1:-1] if leaping else ()), np.inf])
-    times, slots, values = np.hstack(entries)
-    return {
-        "calendar": calendar,
-        "entry_at": np.cumsum([0, *(part.shape[1] for part in entries)]),
-        "entry_time": times,
-        "entry_slot": slots,
-        "entry_value": values,
-        "edge_at": np.cumsum([0, *map(len, edges)]),
-        "edges": np.concatenate(edges),
     }
 
 

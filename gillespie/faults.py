@@ -1,15 +1,17 @@
 """The message for a run that cannot go on."""
 
+import numpy as np
+
 from compartments.arguments import Array
 from compartments.errors import SimulationError
-from compartments.system import System
+from gillespie.batch import Batch
 from gillespie.kernel.layout import FAULT_STATE, Fault
 
 
-def explain(system: System, fault: Array, run: int) -> SimulationError:
+def explain(batch: Batch, fault: Array) -> SimulationError:
     """The error that names the culprit, the time and the state in a job's ``fault``."""
     kind, culprit, time, value = Fault(int(fault[0])), int(fault[2]), fault[3], fault[4]
-    advice = ""
+    system, item, advice = batch.system, int(fault[1]), ""
     if kind in (Fault.ACTION, Fault.OVERDRAWN):
         name, action = [(entry.name, action) for entry in system.interventions for action in entry.actions][culprit]
         what = "sets a count or a parameter to" if action.source is None else "moves a fraction or a count of"
@@ -40,4 +42,14 @@ def explain(system: System, fault: Array, run: int) -> SimulationError:
             problem = f"{key}: would take {name} below zero"
             advice = f"; multiply its rate by ({name} > {need - 1})"
     state = system.describe(fault[FAULT_STATE:])
-    return SimulationError(f"{problem} at t = {time:.10g} in run {run} ({state}){advice}")
+    return SimulationError(
+        f"{problem} at t = {time:.10g} in run {batch.streams[item]} ({state}{_draws(batch, item, time)}){advice}"
+    )
+
+
+def _draws(batch: Batch, item: int, time: float) -> str:
+    """The values that the random forcings had."""
+    if not batch.weather:
+        return ""
+    drawn = [forcing for forcing in batch.system.random if forcing.source][:20]
+    return "".join(f", {f.key} = {batch.weather.value(f, item, np.array(time)):.6g}" for f in drawn)

@@ -15,9 +15,11 @@ from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.model import Model
 from compartments.schedule import full_state
+from compartments.seeds import seed_key
 from compartments.values import check_constants, initial_counts, whole_counts
+from compartments.weather import Weather, weather_key
 from gillespie import engine
-from gillespie.streams import seed_key
+from gillespie.batch import Batch
 
 START = "<start>"
 """The key of the start time among a plan's values; no model can use it as a name."""
@@ -60,10 +62,18 @@ class Plan:
     def variables(self) -> tuple[str, ...]:
         return self.keep + self.count
 
+    @cached_property
+    def draws(self) -> int:
+        """About how many draws of its environment a run needs."""
+        core, span = self.model.core, self.times[-1] - self.times[0] + np.ptp(self.cells.get(START, [0]))
+        return sum(len(source.dates(core.parameters[:, None], 0, span)[0]) for source in core.system.sources)
+
     @property
     def batch_runs(self) -> int:
         """How many runs to hold at once: a power of two that takes little memory."""
-        run_bytes = 8 * (len(self.times) * max(len(self.variables), 1) + self.model.core.system.size + 16)
+        run_bytes = 8 * (
+            len(self.times) * max(len(self.variables), 1) + self.model.core.system.size + 16 + 4 * self.draws
+        )
         return 2 ** max(4, int(math.log2(_BATCH_BYTES / run_bytes)))
 
     def chunk_runs(self, spread: bool) -> int:
@@ -105,7 +115,7 @@ class Plan:
         shifts = given.get(START, np.zeros(count))
         system.require_span(self.times[0] + shifts.min(), self.times[-1] + shifts.max())
         counts = whole_counts(system, initial_counts(system, counts))
-        return parameters, full_state(system, parameters, counts, self.times[0] + shifts), shifts
+        return parameters, full_state(system.typical, parameters, counts, self.times[0] + shifts), shifts
 
     @cached_property
     def condition(self) -> graph.Node:
@@ -126,14 +136,21 @@ class Plan:
         first, last = np.searchsorted(times, self.extremes_between or (0, 0)).tolist()
         shape = (self.cell_count, self.runs)
         cases = np.arange(self.runs) if self.per_run else np.repeat(np.arange(self.cell_count), self.runs)
-        batch = engine.Batch(
+        streams, weather = np.tile(np.arange(self.runs) + self.first_run, self.cell_count), None
+        if system.random:
+            own = parameters[:, cases] if len(shifts) > 1 else parameters
+            weather = Weather.of(
+                system, own, weather_key(self.seed), streams, times[0] + shifts[cases], times[-1] + shifts.max()
+            )
+        batch = Batch(
             system,
             times,
             parameters,
             initial,
             shifts,
             cases,
-            streams=np.tile(np.arange(self.runs) + self.first_run, self.cell_count),
+            streams=streams,
+            weather=weather,
             key=seed_key(self.seed),
             kept=(*rows, *range(system.size, system.size + len(self.count))),
             method=self.method,
@@ -152,6 +169,11 @@ class Plan:
         if derived:
             clock = self.times + shifts[cases, None]
             inputs = system.inputs(parameters[:, cases, None], clock, dict(zip(rows, values, strict=False)))
+            if weather:
+                places = np.arange(len(cases))[:, None]
+                inputs["forcing"] = {
+                    k: weather.value(system.forcings[k], places, clock) for k in graph.reads(nodes, "forcing")
+                }
             values = np.concatenate([stacked(nodes, inputs, clock.shape), values[len(rows) :]])
         if START in self.cells:
             statistics[[engine.layout.EXTINCTION_TIME, engine.layout.STOP_TIME]] -= shifts[cases]

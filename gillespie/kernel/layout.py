@@ -28,6 +28,11 @@ LANE = _fields(
     s1="bits",  # the second
     s2="bits",  # the third
     s3="bits",  # the fourth
+    # The same for the stream of the run's white noise; `WHITE_STREAM` rows on, it stands in the place of the first.
+    e0="bits",
+    e1="bits",
+    e2="bits",
+    e3="bits",
     # Written by `life` alone.
     live="real",  # whether the lane holds a run
     item="whole",  # which of the job's items that is
@@ -48,8 +53,6 @@ LANE = _fields(
     pause="real",  # when it ends; infinity if there is none
     steps="real",  # how many steps the row has
     taken="real",  # how many of them have been taken
-    haste="real",  # the largest product so far of a step and a rate per individual
-    hasty="real",  # the compartment that had it
     edge="whole",  # the next edge: a time at which the rates jump or bend, which no leap may cross
     next_edge="real",  # its time
     leap="real",  # the length of leap to try next
@@ -59,6 +62,12 @@ LANE = _fields(
     quota="real",  # the count of events at which it stops firing exactly, or infinity
     stint="real",  # how many events it fires exactly when leaping would next gain nothing
     events_before="real",  # the count of events when the leap began
+    # Further statistics, in this order. `life` starts them, and keeps as many as the job asks for.
+    haste="real",  # the largest product so far of an Euler step and a rate per individual, by `euler`
+    hasty="real",  # the compartment that had it
+    fade_outs="real",  # how often the infection has died out, by `life`
+    absent="real",  # for how long there has been none, by `life`
+    looked="real",  # when that was last brought up to date
     # Written by `state`.
     probe="real",  # the time at which the kernel reads the clock and the forcings
     sink="real",  # takes writes that are not wanted, which is cheaper than a branch round them
@@ -80,6 +89,7 @@ LANE = _fields(
     arrival="real",  # for leaping: the proposal's time, or NaN if the bounds are in doubt
     alert="real",  # whether a watched condition has turned, in which case the draws are not used
 )
+WHITE_STREAM = LANE["e0"][0]
 STATE = len(LANE)
 """The row of the first compartment."""
 
@@ -136,6 +146,8 @@ JOB = _fields(
     table_cuts="wholes",  # whether a rate reads it, so that cells must end at its knots
     knots="reals",  # the times at which pieces start
     pieces="reals",  # six numbers a piece: four coefficients, then its lowest and highest value
+    kinds="wholes",  # whether each is `FIXED`, `NOISE`, `RESAMPLED` or `WHITE`; a noise has one piece of zeros
+    random="whole",  # whether any is not fixed
     periods="reals",  # each forcing's period, or 0
     # For sparse jobs, also by `tables`.
     reader_at="wholes",  # offsets of each entry's readers
@@ -175,7 +187,7 @@ JOB = _fields(
     items="whole",  # the number of runs
     lanes="whole",  # how many lanes this thread fills
     block="whole",  # how many items a thread claims at once
-    key="wholes",  # the four words that the seed gives
+    key="wholes",  # the four words that the seed gives, and four more for white noise
     stream="wholes",  # each item's run number, which picks its random stream
     case="wholes",  # each item's case
     constants="reals",  # the constants, by case
@@ -189,6 +201,11 @@ JOB = _fields(
     entry_value="reals",  # the value that it sets, or the number of the intervention
     edge_at="wholes",  # offsets of each schedule's edges, of which the last is infinity
     edges="reals",  # their times
+    date_at="wholes",  # offsets of the knots between each forcing's draws
+    dates="reals",  # those knots
+    draw_at="wholes",  # where each forcing's draws start among an item's; white noise has one, its sigma
+    draws="reals",  # by item: the values of noises, and the times by which records are moved
+    draws_step="whole",  # how many an item has
     outputs="whole",  # the number of output times
     times="reals",  # those times
     kept_count="whole",  # how many entries are written at each
@@ -200,7 +217,7 @@ JOB = _fields(
     doubt_width="real",  # how narrow a cell must be before a negative lower bound is let pass
     tolerance="real",  # the accuracy of leaping
     fixed_step="real",  # the longest Euler step; or the length of a leap, or 0 to choose it
-    haste_statistic="whole",  # the row of the statistics for `haste`, which `hasty` follows, or 0
+    further="whole",  # how many of the further statistics are kept, after the extremes
     # Memory that `engine` allots, and all threads write.
     values="reals",  # the outputs over (kept entry, item, output), by `life`
     statistics="reals",  # over (statistic, item), by `life`
@@ -229,6 +246,8 @@ EXTINCTION_TIME, EVENT_COUNT, STOP_TIME, EXTREMES = 0, 1, 2, 3
 EXTINCT, STOP_WHEN, FIRST_TRIGGER = 0, 1, 2
 # The value of ``job.entry_slot`` that is not a row of the state.
 INTERVENTION = -1
+# Values of ``job.kinds``.
+FIXED, NOISE, RESAMPLED, WHITE = range(4)
 # Bits of ``job.roles``.
 FREE, JOINT, UNGUARDED = 1, 2, 4
 

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from compartments.expressions import graph
+from compartments.forcing import Forcing
+from compartments.noise import RandomForcing
 from compartments.parts import Action
 from gillespie.kernel import layout
 from gillespie.kernel.competition import Competition
 from gillespie.kernel.program import Program
+
+_ZEROS = Forcing("", np.arange(2.0), np.zeros(2), "linear", 0.0)
 
 
 def model_fields(program: Program) -> dict[str, Any]:
@@ -63,7 +67,8 @@ def model_fields(program: Program) -> dict[str, Any]:
 
 
 def _forcing_fields(program: Program) -> dict[str, Any]:
-    tables, in_rates = program.system.forcings, graph.reads(program.parts, "forcing")
+    forcings, in_rates = program.system.forcings, graph.reads(program.parts, "forcing")
+    tables = [f.record or _ZEROS if isinstance(f, RandomForcing) else f for f in forcings]
     # A last row of padding lets the knots and the pieces share their offsets.
     pieces = [np.pad(np.column_stack([f.coefficients, f.low, f.high]), ((0, 1), (0, 0))) for f in tables]
     return {
@@ -72,8 +77,16 @@ def _forcing_fields(program: Program) -> dict[str, Any]:
         "table_cuts": [k in in_rates for k in range(len(tables))],
         "knots": np.concatenate([[], *(table.knots for table in tables)]),
         "pieces": np.concatenate([[], *(piece.ravel() for piece in pieces)]),
+        "kinds": [_kind(forcing) for forcing in forcings],
+        "random": bool(program.system.random),
         "periods": [table.period for table in tables],
     }
+
+
+def _kind(forcing: Forcing) -> int:
+    if not isinstance(forcing, RandomForcing):
+        return layout.FIXED
+    return layout.RESAMPLED if forcing.record else layout.NOISE if forcing.source else layout.WHITE
 
 
 def _sparse_fields(program: Program) -> dict[str, Any]:

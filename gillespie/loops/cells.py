@@ -9,7 +9,8 @@ import math
 from gillespie.kernel.elementary import sqrt
 from gillespie.kernel.layout import RATE_ROUNDING
 from gillespie.kernel.translation import apart, compiled
-from gillespie.loops.state import RATE, UNBOUNDED, fail, locate, look_at, piece_value
+from gillespie.loops.forcings import locate, look_at, piece_value
+from gillespie.loops.state import RATE, UNBOUNDED, fail
 from gillespie.loops.words import Job, Lane
 
 _MOST_SLIVERS = 100_000
@@ -63,11 +64,10 @@ def _bound(job: Job, lane: Lane, end: float) -> float:
     """Bound the rates from now to ``end`` or to a forcing's next knot, and return the earlier."""
     for table in range(job.tables):
         if job.table_cuts[table]:
-            piece, shift = locate(job, table, lane.t)
-            knot = job.knots[piece + 1] + shift
+            piece, shift, level, knot = locate(job, lane.item, table, lane.t)
             end = knot if knot > lane.t and knot < end else end
             a, b = piece_value(job, piece, lane.t - shift), piece_value(job, piece, end - shift)
-            lane[job.low_row + 1 + table], lane[job.high_row + 1 + table] = min(a, b), max(a, b)
+            lane[job.low_row + 1 + table], lane[job.high_row + 1 + table] = level + min(a, b), level + max(a, b)
     lane[job.low_row], lane[job.high_row] = lane.t, end
     job.bound(lane, 0, job.limit)
     measure(job, lane)

@@ -22,6 +22,9 @@ def _mix(word: Any, run: Any) -> Any:
 def seed(job: Job, lane: Lane, run: int) -> None:
     lane.s0, lane.s1 = _mix(job.key[0], run), _mix(job.key[1], run)
     lane.s2, lane.s3 = _mix(job.key[2], run), _mix(job.key[3], run)
+    if job.random:
+        lane.e0, lane.e1 = _mix(job.key[4], run), _mix(job.key[5], run)
+        lane.e2, lane.e3 = _mix(job.key[6], run), _mix(job.key[7], run)
 
 
 @inlined

@@ -10,9 +10,10 @@ import math
 from compartments.limits import LARGEST_COUNT
 from gillespie.kernel.elementary import expm1, floor
 from gillespie.kernel.ir import lane_bits, where
-from gillespie.kernel.layout import FREE, JOINT, RATE_ROUNDING, STATE, UNGUARDED
+from gillespie.kernel.layout import FREE, JOINT, LANES, RATE_ROUNDING, STATE, UNGUARDED, WHITE, WHITE_STREAM
 from gillespie.kernel.translation import compiled
 from gillespie.loops.counts import binomial, poisson
+from gillespie.loops.draws import gamma
 from gillespie.loops.state import BELOW_ZERO, RATE, TOO_LARGE, burst_law
 from gillespie.loops.steps import attend, burst_total, fail_where, fill, look_at_all, read_laws
 from gillespie.loops.words import (
@@ -25,6 +26,8 @@ from gillespie.loops.words import (
     lane_at,
     lanes_at,
     lowest_bit,
+    pick,
+    replaced,
     rows,
     some,
 )
@@ -44,8 +47,24 @@ def _lay_out_steps(job: Job, lanes: Lanes, live: Flags) -> None:
 
 
 @compiled
+def _draw_white_noise(job: Job, lanes: Lanes, live: Flags, h: Reals) -> None:
+    """Gamma factors of mean 1 and variance sigma^2 / h."""
+    for table in range(job.tables if job.random else 0):
+        if job.kinds[table] == WHITE:
+            sigma = everywhere(lanes, 0.0)
+            for number in range(LANES):
+                sigma = replaced(
+                    sigma, number, job.draws[pick(lanes.item, number) * job.draws_step + job.draw_at[table]]
+                )
+            shape = h / (sigma * sigma)
+            shape = where(live & (shape < 1e300), shape, 0.0)
+            lanes[job.forcing_row + table] = where(shape > 0.0, gamma(rows(lanes, WHITE_STREAM), shape) / shape, 1.0)
+
+
+@compiled
 def _read_rates(job: Job, lanes: Lanes, live: Flags, h: Reals) -> None:
     look_at_all(job, lanes, live, lanes.t)
+    _draw_white_noise(job, lanes, live, h)
     rates = rows(lanes, job.rate_row)
     job.rates(lanes, 0, rates)
     total = least = everywhere(lanes, 0.0)

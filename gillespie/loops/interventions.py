@@ -12,7 +12,8 @@ from gillespie.kernel.elementary import floor
 from gillespie.kernel.layout import FIRST_TRIGGER, STATE
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial
-from gillespie.loops.state import ACTION, ENDLESS, OVERDRAWN, fail, look_at, put
+from gillespie.loops.forcings import look_at
+from gillespie.loops.state import ACTION, ENDLESS, OVERDRAWN, fail, put
 from gillespie.loops.words import Job, Lane, after
 
 

@@ -7,6 +7,7 @@ from gillespie.kernel.ir import lane_bits, where
 from gillespie.kernel.layout import RATE_ROUNDING, STATE
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.cells import open_cell
+from gillespie.loops.forcings import next_random_knot
 from gillespie.loops.state import renew_budget
 from gillespie.loops.steps import look_at_all, read_laws
 from gillespie.loops.words import Flags, Job, Lanes, Reals, everywhere, lane_at, lowest_bit, rows, some
@@ -149,9 +150,9 @@ def _pass_edges(job: Job, lanes: Lanes, wanted: Flags) -> None:
     while past:
         lane = lane_at(job.memory, lowest_bit(past))
         past &= past - 1
-        while lane.next_edge <= lane.t:
+        while job.edges[lane.edge] <= lane.t:
             lane.edge += 1
-            lane.next_edge = job.edges[lane.edge]
+        lane.next_edge = min(next_random_knot(job, lane), job.edges[lane.edge])
 
 
 @apart

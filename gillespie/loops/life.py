@@ -13,6 +13,7 @@ from gillespie.kernel.layout import (
     EXTREMES,
     FIRST_TRIGGER,
     INTERVENTION,
+    LANE,
     NEXT_ITEM,
     STATE,
     STOP_TIME,
@@ -22,6 +23,8 @@ from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.draws import seed
 from gillespie.loops.interventions import intervene
 from gillespie.loops.words import Job, Lane, cancelled, fetch_add
+
+_FURTHER = LANE["haste"][0]
 
 
 @compiled
@@ -45,16 +48,16 @@ def _begin(job: Job, lane: Lane) -> bool:
     lane.item, lane.live, lane.output, lane.extinction = item, 1.0, 0, math.nan
     lane.events = lane.budget = 0.0
     lane.shift = job.shifts[case]
-    lane.t = lane.next_output = job.times[0] + lane.shift
+    lane.t = lane.looked = lane.next_output = job.times[0] + lane.shift
     lane.end = job.times[job.outputs - 1] + lane.shift
     lane.width = lane.leap = lane.end - lane.t
     lane.pause = lane.quota = math.inf
-    lane.racing = lane.waiting = lane.stint = lane.haste = lane.hasty = 0.0
+    lane.racing = lane.waiting = lane.stint = lane.haste = lane.hasty = lane.fade_outs = lane.absent = 0.0
     lane.slivers = 0
     lane.entry, lane.last_entry = job.entry_at[job.calendar[case]], job.entry_at[job.calendar[case] + 1]
-    lane.edge, lane.next_edge = job.edge_at[job.calendar[case]], job.edges[job.edge_at[job.calendar[case]]]
+    lane.edge, lane.next_edge = job.edge_at[job.calendar[case]], -math.inf
     stops = job.outputs + lane.last_entry - lane.entry + job.edge_at[job.calendar[case] + 1] - lane.edge
-    lane.spacing = lane.width / (stops - 2)
+    lane.spacing = lane.width / (stops - 2 + max(job.draws_step - job.tables, 0))
     # A run that starts with nobody infected is extinct already, unless it is waiting for an import.
     lane[job.seen_row + EXTINCT] = job.value(lane, job.first_watch, job.limit) if job.importers else 0.0
     lane[job.seen_row + STOP_WHEN] = 0.0
@@ -101,9 +104,8 @@ def _finish(job: Job, lane: Lane, stopped: bool, extinct: bool) -> None:
     job.statistics[EXTINCTION_TIME * job.items + lane.item] = lane.extinction
     job.statistics[EVENT_COUNT * job.items + lane.item] = lane.events
     job.statistics[STOP_TIME * job.items + lane.item] = lane.t if stopped else math.nan
-    if job.haste_statistic:
-        job.statistics[job.haste_statistic * job.items + lane.item] = lane.haste
-        job.statistics[(job.haste_statistic + 1) * job.items + lane.item] = lane.hasty
+    for k in range(job.further):
+        job.statistics[(EXTREMES + 2 * job.infected_count + k) * job.items + lane.item] = lane[_FURTHER + k]
     job.tally[DONE] += 1
     lane.live = lane.racing = 0.0
 
@@ -125,6 +127,8 @@ def _arrive(job: Job, lane: Lane) -> None:
     extinct = job.value(lane, job.first_watch + EXTINCT, job.limit)
     if extinct > lane[job.seen_row + EXTINCT] and lane.extinction != lane.extinction:
         lane.extinction = lane.t
+    lane.fade_outs += extinct > lane[job.seen_row + EXTINCT]
+    lane.absent, lane.looked = lane.absent + lane[job.seen_row + EXTINCT] * (lane.t - lane.looked), lane.t
     lane[job.seen_row + EXTINCT] = extinct
     gone = job.stop_at_extinction != 0 and lane.extinction == lane.t
     stopped = job.value(lane, job.first_watch + STOP_WHEN, job.limit) != 0.0

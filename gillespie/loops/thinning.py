@@ -9,8 +9,9 @@ import math
 from gillespie.kernel.layout import RATE_ROUNDING
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.cells import check_rates, in_doubt, measure, open_cell
+from gillespie.loops.forcings import look_at
 from gillespie.loops.life import record
-from gillespie.loops.state import RATE, TOO_FAST, fail, fire, look_at, renew_budget
+from gillespie.loops.state import RATE, TOO_FAST, fail, fire, renew_budget
 from gillespie.loops.words import Job, Lane
 
 # Past this, the waits between events are lost in the rounding of the time.

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.arguments import Array
+from compartments.seeds import seed_key
 from gillespie import engine
+from gillespie.batch import Batch
 from gillespie.ensembles.plan import Plan
 from gillespie.kernel.layout import EXTINCTION_TIME
-from gillespie.streams import seed_key
 
 _RUNS, _RESAMPLING = 1, 2
 # Runs that weigh far less than the risk already found can add nothing to it.
@@ -45,7 +46,7 @@ def split(
     generator = np.random.default_rng(seed_key(plan.seed, _RESAMPLING))
     found, seen = np.zeros(repeats), []
     empty = np.empty(0)
-    template = engine.Batch(system, empty, parameters, empty, empty, empty, empty, empty, tuple(range(system.size)))
+    template = Batch(system, empty, parameters, empty, empty, empty, empty, empty, tuple(range(system.size)))
     template = replace(template, method=plan.method, tolerance=plan.tolerance, step=plan.step, stop_at_extinction=True)
     for stage in range(1, len(plan.times)):
         numbers = np.arange(len(weights))

@@ -1,0 +1,39 @@
+"""Runs to make, as the engines take them."""
+
+from dataclasses import dataclass
+
+from compartments.arguments import Array
+from compartments.expressions.graph import ZERO, Node
+from compartments.system import System
+from compartments.weather import Weather
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs to make. Run ``i`` takes its numbers from ``cases[i]`` and its random stream from ``streams[i]``.
+
+    ``parameters`` and ``initial`` have a column per case (one column of parameters serves all), and a
+    case's output times are ``times`` plus its shift. Extremes are taken between the outputs of ``window``.
+    """
+
+    system: System
+    times: Array
+    parameters: Array
+    initial: Array
+    shifts: Array
+    cases: Array
+    streams: Array
+    key: Array
+    kept: tuple[int, ...]
+    method: str = "exact"
+    tolerance: float = 0.05
+    step: float | None = None
+    counted: tuple[int, ...] = ()
+    stop_when: Node = ZERO
+    stop_at_extinction: bool = False
+    window: tuple[int, int] | None = None
+    resumed: bool = False
+    weather: Weather | None = None
+    """The environment of each run, if the system has random ones."""
+    absences: bool = False
+    """Whether to keep all of `layout`'s further statistics, which end with the fade-outs and the time absent."""
