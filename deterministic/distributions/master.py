@@ -43,6 +43,7 @@ def master_equation(
     0.130881
     """
     times, system = output_times(model, times), model.core.system
+    system.require_fixed("the master equation")
     tolerance, max_states = check.positive(tolerance, "tolerance"), check.whole(max_states, "max_states", 1)
     for entry in system.interventions[:1]:
         raise ModelError(

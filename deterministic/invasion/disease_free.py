@@ -86,6 +86,7 @@ def disease_free_state(model: Model, times: Any = None) -> xr.Dataset:
 def disease_free(model: Model, purpose: str, whole: bool = False) -> DiseaseFree:
     """With a warning for each choice made. Only what the infected feel is settled, unless the ``whole`` is wanted."""
     require_infected(model, purpose)
+    model.core.system.require_fixed(purpose)
     core, state, notes = standing(model.core)
     system, linear = core.system, terms(core.system)
     repeat = cycle(core, purpose)

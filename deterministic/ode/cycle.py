@@ -35,6 +35,7 @@ class Cycle(NamedTuple):
 def cycle(core: Core, purpose: str) -> Cycle:
     """The model's cycle, from phase zero. ``purpose`` names what is refused if it has none."""
     system, inputs, stated = core.system, {"parameter": core.parameters}, core.sections["period"]
+    system.require_fixed(purpose)
     if system.alarms:
         raise ModelError(
             f"interventions: one sets a date that the model waits for, and {purpose} needs a periodic model"

@@ -47,6 +47,7 @@ class Extension(NamedTuple):
 
 def initial_state(model: Model, start: float) -> Array:
     """The state that the model's own counts give."""
+    model.core.system.require_fixed("what rests on the ODE")
     return full_state(model.core.system, model.core.parameters, model.core.counts, start)
 
 

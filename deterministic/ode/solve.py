@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from compartments import arguments as check
 from compartments.arguments import Array
+from compartments.errors import ModelError, SimulationError, gathered_warnings
 from compartments.expressions.evaluate import stacked
-from compartments.model import Model
-from compartments.results import event_variable, output_times, record, time_coordinate
+from compartments.model import Model, on_system
+from compartments.progress import progress_bar
+from compartments.results import event_variable, our_name, output_times, record, time_coordinate
 from compartments.schedule import warn_of_true_conditions
+from compartments.seeds import choose_seed
+from compartments.weather import Weather, weather_key
 from deterministic.ode.flow import Extension, Flow, initial_state
 from deterministic.ode.stepping import RTOL, Step
 
@@ -21,12 +25,24 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def solve(model: Model, times: Any = None, *, count: Sequence[str] = (), rtol: float = RTOL) -> xr.Dataset:
+def solve(
+    model: Model,
+    times: Any = None,
+    *,
+    count: Sequence[str] = (),
+    rtol: float = RTOL,
+    runs: int | None = None,
+    seed: int | None = None,
+    first_run: int = 0,
+) -> xr.Dataset:
     """The model's ODE, with a variable over ``time`` for each compartment.
 
     ``times[0]`` is the start. ``count`` names events whose flow between output times is wanted too.
     The solver copes with stiffness, meets every pulse and step of the rates, and keeps the relative
     accuracy of infected counts in the deepest trough. ``rtol`` is its tolerance for one step.
+
+    A model of random years needs ``runs``. Each variable is then over ``(run, time)``, in the environments that
+    `simulate` gives the same runs with the same ``seed``.
 
     Examples
     --------
@@ -36,11 +52,53 @@ def solve(model: Model, times: Any = None, *, count: Sequence[str] = (), rtol: f
     79715
     """
     times = output_times(model, times)
+    if runs is not None:
+        numbers = np.arange(check.whole(runs, "runs", 1)) + check.whole(first_run, "first_run")
+        return _in_each_run(model, times, numbers, choose_seed(seed), count, rtol)
+    for forcing in model.core.system.random[:1]:
+        raise ModelError(
+            f"{forcing.key}: is random, so the ODE differs from run to run; give runs= and seed= (--runs, --seed), "
+            "or solve model.mean_environment()"
+        )
     state = initial_state(model, times[0])
     warn_of_true_conditions(model.core.system, model.core.parameters, state)
     counted = check.names(count, "count", model.events, "event")
     flow = counting_flow(model, times[0], state, counted, max(check.proportion(rtol, "rtol"), 1e-13))
     return path_dataset(model, times, sample(flow.until(times[-1], times), times), counted, method="ode")
+
+
+def in_environments(model: Model, start: float, end: float, numbers: Array, seed: int) -> Iterator[Model]:
+    """The model as each of the runs with these numbers meets it. Such a model lasts for that span alone."""
+    system = model.core.system
+    for forcing in system.random:
+        if not forcing.source:
+            raise ModelError(
+                f"{forcing.key}: gamma_white belongs to Euler steps, and gives no ODE; use model.mean_environment()"
+            )
+    for number in numbers:
+        weather = Weather.of(system, model.core.parameters[:, None], weather_key(seed), np.array([number]), start, end)
+        yield on_system(model, system.with_forcings(weather.forcings(0)))
+
+
+def _in_each_run(
+    model: Model, times: Array, numbers: Array, seed: int, count: Sequence[str], rtol: float
+) -> xr.Dataset:
+    import xarray as xr
+
+    paths: list[xr.Dataset] = []
+    with gathered_warnings(), progress_bar("Solving", len(numbers)) as report:
+        for number, own in zip(numbers, in_environments(model, times[0], times[-1], numbers, seed), strict=True):
+            try:
+                paths.append(
+                    paths[0] if paths and not model.core.system.random else solve(own, times, count=count, rtol=rtol)
+                )
+            except SimulationError as error:
+                keys = ", ".join(forcing.key for forcing in model.core.system.random[:10])
+                raise SimulationError(f"{error} (in run {number}, with its draws of {keys})") from None
+            report(len(paths))
+    run, coords = our_name(model, "run"), time_coordinate(model, times)
+    data = {name: ((run, *coords), np.array([path[name].values for path in paths])) for name in paths[0].data_vars}
+    return xr.Dataset(data, coords | {run: numbers}, record(model, method="ode", seed=seed))
 
 
 def counting_flow(

@@ -1,5 +1,9 @@
 """``episeason solve``."""
 
+from typing import Annotated
+
+from typer import Option
+
 import episeason as es
 from episeason.cli import options as o
 from episeason.cli import printing
@@ -11,12 +15,14 @@ def run(
     edits: o.Edits,
     outputs: o.Outputs,
     count: o.Count = None,
+    runs: Annotated[int | None, Option(help="In random years: solve it in the environments of so many runs.")] = None,
+    seed: o.Seed = None,
     out: o.ResultFile = None,
     as_json: o.Json = False,
 ) -> None:
     """Solve the ODE."""
     model = edits.load(source)
-    result = es.solve(model, outputs.of(model), count=names(count) or ())
+    result = es.solve(model, outputs.of(model), count=names(count) or (), runs=runs, seed=seed)
     if out:
         es.save_result(result, out)
     printing.dataset(result, as_json, out)

@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 from support import LEVEL
 
+from compartments.seeds import seed_key
 from gillespie import engine
 from gillespie.kernel import native
 from gillespie.kernel.elementary import exp, expm1, minus_log, sin_pi
@@ -16,7 +17,6 @@ from gillespie.kernel.translation import compiled, translate
 from gillespie.loops.counts import LARGE_MEAN, binomial, expansion, poisson, quantile
 from gillespie.loops.draws import gamma, seed
 from gillespie.loops.words import Job, Lanes, Reals, after, everywhere, lane_at, lanes_at
-from gillespie.streams import seed_key
 
 POISSON, BINOMIAL, GAMMA, QUANTILE, LOG, EXP, EXPM1, SINE = range(8)
 
