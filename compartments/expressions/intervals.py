@@ -54,9 +54,10 @@ def enclose(
         elif node.op in ("mul", "scale") and ends[node.args[1]].point and node.args[1] in nonnegative:
             x, y = (ends[arg] for arg in node.args)
             ends[node] = _Ends(apply(node.op, x.a, y.a), apply(node.op, x.b, y.a), x.ordered)
-        elif node.op == "mul" and all(arg in nonnegative and ends[arg].ordered for arg in node.args):
+        elif node.op in ("mul", "scale", "div") and all(arg in nonnegative and ends[arg].ordered for arg in node.args):
             x, y = (ends[arg] for arg in node.args)
-            ends[node] = _Ends(x.a * y.a, x.b * y.b)
+            y = _Ends(y.b, y.a) if node.op == "div" else y
+            ends[node] = _Ends(apply(node.op, x.a, y.a), apply(node.op, x.b, y.b))
         else:
             ends[node] = _rule(node.op, *(ends[arg] for arg in node.args))
     return [ends[root].sort() for root in roots]

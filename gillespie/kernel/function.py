@@ -7,6 +7,8 @@ from operator import mul, or_
 from compartments.expressions.graph import COMPARISONS, Node, walk
 from gillespie.kernel.ir import FLAG, REAL, Code, Value, compare, greater, intrinsic, lane_bits, lesser, type_of, where
 
+# LLVM's time on a block grows faster than its length.
+_LONGEST_BLOCK = 300
 _INTRINSICS = {"abs": "fabs", "floor": "floor", "sqrt": "sqrt"}
 
 
@@ -24,6 +26,18 @@ class Function(Code):
         self.known: dict[Node, Value] = {}
         self.unguarded: set[Node] = set()
         """Products that may give NaN for infinity times zero, because the caller looks out for that."""
+        self.breaks = False
+        """Whether long formulas may be cut into blocks, which a function with ``phi``s cannot allow."""
+        self._block_began = 0
+
+    def _break_block(self) -> None:
+        self._block_began = len(self.lines)
+        # A branch that is never taken, but that LLVM cannot know of, keeps it from joining the blocks again.
+        self.write(f"%c{self._block_began} = icmp eq i64 %which, -{self._block_began}")
+        self.write(f"br i1 %c{self._block_began}, label %never{self._block_began}, label %from{self._block_began}")
+        self.write(f"never{self._block_began}:")
+        self.write("ret double 0.0")
+        self.write(f"from{self._block_began}:")
 
     def load(self, row: int, kind: str = REAL) -> Value:
         return self.read(self.address("%lane", row * self.stride), kind, self.width)
@@ -40,6 +54,8 @@ class Function(Code):
         for node in walk(roots, stop=lambda node: node in self.known or self.row_of(node) is not None):
             if node in self.known:
                 continue
+            if self.breaks and len(self.lines) > self._block_began + _LONGEST_BLOCK:
+                self._break_block()
             if node.op == "literal":
                 self.known[node] = self.constant(node.value)
             elif (row := self.row_of(node)) is not None:

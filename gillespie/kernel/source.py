@@ -10,9 +10,6 @@ from gillespie.kernel.ir import FLAG, WHOLE, Value, module
 from gillespie.kernel.program import Program
 from gillespie.kernel.proposals import alert, proposal_loop
 
-# LLVM's time on a block grows faster than its length.
-_LONGEST_BLOCK = 400
-
 
 def source(program: Program) -> tuple[str, list[str]]:
     """The LLVM assembly of a program, and the names of its functions."""
@@ -36,18 +33,16 @@ def source(program: Program) -> tuple[str, list[str]]:
 
 
 def _function(program: Program, name: str, width: int = 1) -> Function:
-    return Function(name, width, program.stride, program.row_of)
+    f = Function(name, width, program.stride, program.row_of)
+    f.breaks = True
+    return f
 
 
 def _outputs(program: Program, name: str, nodes: Sequence[Node], width: int = layout.LANES) -> Function:
     """Writes the values of ``nodes`` to ``out``."""
-    f, begun = _function(program, name, width), 0
+    f = _function(program, name, width)
     for index, node in enumerate(nodes):
         f.put(index, f.compute([node])[0])
-        if len(f.lines) > begun + _LONGEST_BLOCK:
-            begun = len(f.lines)
-            f.write(f"br label %from{begun}")
-            f.write(f"from{begun}:")
     f.write("ret double 0.0")
     return f
 
