@@ -23,7 +23,7 @@ from gillespie.batch import Batch
 
 START = "<start>"
 """The key of the start time among a plan's values; no model can use it as a name."""
-_BATCH_BYTES = 32e6
+_BATCH_BYTES, _MOST_STEPS = 32e6, 1e12
 
 Chunk = tuple[int, int, int, int]
 """From and to which cell, then from and to which run."""
@@ -114,6 +114,8 @@ class Plan:
         check_constants(system, parameters)
         shifts = given.get(START, np.zeros(count))
         system.require_span(self.times[0] + shifts.min(), self.times[-1] + shifts.max())
+        if self.step and (steps := (self.times[-1] - self.times[0]) / self.step) > _MOST_STEPS:
+            raise ModelError(f"step: {self.step:g} would take {steps:.2g} steps a run, which would never end")
         counts = whole_counts(system, initial_counts(system, counts))
         return parameters, full_state(system.typical, parameters, counts, self.times[0] + shifts), shifts
 

@@ -21,11 +21,11 @@ def true_kurtosis(model, times):
     return ((exact["X_probability"] * (exact["X_count"] - exact["X"]) ** 4).sum("X_count") / exact["X_sd"] ** 4).values
 
 
-def scores(outside, case, runs, method="exact", first_run=0):
+def scores(outside, case, runs, method="exact", first_run=0, finer=1):
     """Z, Y, and Y rescaled by the kurtosis."""
     stem = outside / "dsmts" / f"{case:05}" / f"{case:05}"
     model, truth = es.load(f"{stem}-sbml-l3v1.xml"), pd.read_csv(f"{stem}-results.csv")
-    step = EULER_STEP if method == "euler" else None
+    step = EULER_STEP / finer if method == "euler" else None
     result, parts = (
         es.simulate(model, truth["time"], runs, seed=case, method=method, step=step, first_run=first_run),
         [],
@@ -41,12 +41,14 @@ def scores(outside, case, runs, method="exact", first_run=0):
     return np.abs(np.hstack(parts))
 
 
-@pytest.mark.parametrize("case", range(1, 40))
 @pytest.mark.long
-def test_the_exact_engine_passes(case, outside):
-    z, _, y = scores(outside, case, 10_000)
+@pytest.mark.parametrize("case", range(1, 40))
+@pytest.mark.parametrize("method", ["exact", "tau", pytest.param("euler", marks=pytest.mark.longest)])
+def test_each_method_passes(method, case, outside):
+    """Euler steps have an error of the order of the step, so their repeat takes shorter steps, and not more runs."""
+    z, _, y = scores(outside, case, 10_000, method)
     if z.max() >= 3 or y.max() >= 5:
-        z, _, y = scores(outside, case, 100_000, first_run=10_000)
+        z, _, y = scores(outside, case, 10_000 if method == "euler" else 100_000, method, first_run=10_000, finer=10)
         assert z.max() < 4 and y.max() < 5
 
 

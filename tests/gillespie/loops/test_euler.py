@@ -125,6 +125,8 @@ def test_a_run_depends_only_on_the_seed_and_its_number(tmp_path):
 def test_it_needs_a_step_and_takes_no_tolerance():
     with pytest.raises(es.ModelError, match="step"):
         es.simulate(SIR, method="euler")
+    with pytest.raises(es.ModelError, match="1e\\+300 steps"):
+        es.simulate(SIR, [0, 1], method="euler", step=1e-300)
     with pytest.raises(es.ModelError, match="tolerance"):
         es.simulate(SIR, method="euler", step=1e-3, tolerance=0.1)
 
