@@ -25,9 +25,9 @@ def scores(outside, case, runs, method="exact", first_run=0, finer=1):
     """Z, Y, and Y rescaled by the kurtosis."""
     stem = outside / "dsmts" / f"{case:05}" / f"{case:05}"
     model, truth = es.load(f"{stem}-sbml-l3v1.xml"), pd.read_csv(f"{stem}-results.csv")
-    step = EULER_STEP / finer if method == "euler" else None
+    fineness = {"euler": {"step": EULER_STEP / finer**2}, "tau": {"tolerance": 0.05 / finer}}.get(method, {})
     result, parts = (
-        es.simulate(model, truth["time"], runs, seed=case, method=method, step=step, first_run=first_run),
+        es.simulate(model, truth["time"], runs, seed=case, method=method, **fineness, first_run=first_run),
         [],
     )
     kurtosis = true_kurtosis(model, truth["time"]) if case == MOSTLY_EXTINCT else np.full(len(truth), 3)
@@ -45,10 +45,12 @@ def scores(outside, case, runs, method="exact", first_run=0, finer=1):
 @pytest.mark.parametrize("case", range(1, 40))
 @pytest.mark.parametrize("method", ["exact", "tau", pytest.param("euler", marks=pytest.mark.longest)])
 def test_each_method_passes(method, case, outside):
-    """Euler steps have an error of the order of the step, so their repeat takes shorter steps, and not more runs."""
+    """The approximate methods have an error of their own, which more runs would find. Their repeat cuts it tenfold."""
     z, _, y = scores(outside, case, 10_000, method)
     if z.max() >= 3 or y.max() >= 5:
-        z, _, y = scores(outside, case, 10_000 if method == "euler" else 100_000, method, first_run=10_000, finer=10)
+        z, _, y = scores(
+            outside, case, 10_000 if method == "euler" else 100_000, method, first_run=10_000, finer=10**0.5
+        )
         assert z.max() < 4 and y.max() < 5
 
 
