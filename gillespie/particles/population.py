@@ -1,0 +1,125 @@
+"""Populations of runs that advance together and are copied between advances, for splitting and the filter alike.
+
+A population is several independent *groups* of equally many *particles*. What befalls a group depends on the seed and
+its own number, and never on the groups beside it, so groups may be shared out among threads and workers in any way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.seeds import seed_key, uniforms
+from compartments.system import System
+from compartments.weather import Weather
+from gillespie import engine
+from gillespie.batch import Batch
+
+_EVENTS, _WEATHER, _CHOICES = 1, 2, 3
+
+
+@dataclass(frozen=True)
+class Population:
+    """Arrays have a column for each particle, group after group."""
+
+    groups: Array
+    """Their numbers."""
+    states: Array
+    weather: Array | None
+    """Each particle's `Weather.last`, or None before the first advance."""
+    weights: Array
+    """Over (group, particle)."""
+
+    @classmethod
+    def of(cls, groups: Sequence[int], states: Array, size: int) -> Population:
+        """Each group takes the columns of ``states`` in turn, and weighs 1 in all."""
+        columns = np.tile(np.arange(size) % states.shape[1], len(groups))
+        return cls(np.array(groups), states[:, columns], None, np.full((len(groups), size), 1 / size))
+
+    def take(self, picks: Array, weights: Array) -> Population:
+        """The particles in these columns, with new ``weights``."""
+        weather = None if self.weather is None else self.weather.take(picks, axis=1)
+        return Population(self.groups, self.states.take(picks, axis=1), weather, weights)
+
+    def parts(self, count: int) -> list[Population]:
+        size, columns = self.weights.shape[1], np.arange(self.weights.size)
+        return [
+            replace(
+                self.take(columns[rows[0] * size : (rows[-1] + 1) * size], self.weights[rows]), groups=self.groups[rows]
+            )
+            for rows in np.array_split(np.arange(len(self.groups)), min(count, len(self.groups)))
+        ]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Population]) -> Population:
+        weather = [part.weather for part in parts if part.weather is not None]
+        return cls(
+            np.concatenate([part.groups for part in parts]),
+            np.hstack([part.states for part in parts]),
+            np.hstack(weather) if weather else None,
+            np.vstack([part.weights for part in parts]),
+        )
+
+
+@dataclass(frozen=True)
+class Mover:
+    """How particles advance. Each ``tag``, a tuple of whole numbers, has random streams of its own."""
+
+    system: System
+    parameters: Array
+    """One column for all particles, or one for each."""
+    seed: int
+    method: str = "exact"
+    tolerance: float = 0.05
+    step: float | None = None
+    threads: int = 1
+    counted: tuple[int, ...] = ()
+    stop_at_extinction: bool = False
+
+    def advance(
+        self, population: Population, start: float, end: float, tag: tuple[int, ...]
+    ) -> tuple[Population, Array, Array]:
+        """The particles at ``end``; the firings of the counted events; and all of `layout`'s statistics."""
+        system, count, resumed = self.system, population.weights.size, population.weather is not None
+        streams, weather = ((population.groups[:, None] << 32) + np.arange(population.weights.shape[1])).ravel(), None
+        if system.random:
+            key = seed_key(self.seed, _WEATHER, *tag)
+            weather = Weather.of(system, self.parameters, key, streams, start, end, population.weather)
+        batch = Batch(
+            system,
+            np.array([start, end]),
+            self.parameters,
+            population.states,
+            np.zeros(count),
+            np.arange(count),
+            streams,
+            seed_key(self.seed, _EVENTS, *tag),
+            tuple(range(system.size + len(self.counted))),
+            self.method,
+            self.tolerance,
+            self.step,
+            self.counted,
+            stop_at_extinction=self.stop_at_extinction,
+            resumed=resumed,
+            weather=weather,
+            absences=True,
+        )
+        values, statistics = engine.run(batch, self.threads)
+        last = np.array(weather.last if weather else []).reshape(-1, count)
+        moved = Population(population.groups, values[: system.size, :, 1], last, population.weights)
+        return moved, values[system.size :, :, 1], statistics
+
+    def choices(self, population: Population, tag: tuple[int, ...], count: int) -> Array:
+        """Uniforms for resampling, over (group, ``count``)."""
+        return uniforms(seed_key(self.seed, _CHOICES, *tag), population.groups, np.arange(count))
+
+
+def copies(expected: Array, size: int, u: Array) -> Array:
+    """Systematic resampling: whole numbers with these means, which in each row sum to ``size``, from its uniform."""
+    reached = np.cumsum(expected, axis=1)
+    reached *= size / reached[:, -1:]
+    reached += u[:, None]
+    return np.diff(np.minimum(reached.astype(np.int64), size), axis=1, prepend=0)
