@@ -10,7 +10,7 @@ import numpy as np
 
 from compare.intervals import share_interval
 from compare.risk.rare import split_runs
-from compare.risk.result import SEASONS, Risk
+from compare.risk.result import Risk, season_shares
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, warn
@@ -22,6 +22,7 @@ from deterministic.ode.orbit import Orbit
 from deterministic.ode.solve import ode_path
 from gillespie.ensembles.plan import Plan
 from gillespie.particles.splitting import Extinctions
+from gillespie.particles.workers import Workers
 from gillespie.simulate import leap_options, simulate
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ def extinction_risk(
     repeats: int = 20,
     engine: str = "exact",
     tolerance: float | None = None,
+    step: float | None = None,
     threads: int | None = None,
     executor: Any = None,
 ) -> Risk:
@@ -54,9 +56,10 @@ def extinction_risk(
     Parameters
     ----------
     from_orbit
-        Start from the ODE's periodic orbit at ``start``, and not from the model's initial state.
+        Start from the ODE's periodic orbit at ``start``, and not from the model's initial state. In random
+        years it is the orbit of the mean environment.
     method, runs
-        ``"exact"`` or ``"tau"`` count extinctions among ``runs`` runs (default 10,000). ``"splitting"``
+        ``"exact"``, ``"tau"`` or ``"euler"`` count extinctions among ``runs`` runs (default 10,000). ``"splitting"``
         reaches risks too small to count, with ``runs`` runs (default 1,000) in each of ``repeats``
         independent repeats, simulated by ``engine``.
 
@@ -74,33 +77,37 @@ def extinction_risk(
     until = check.number(model.end if until is None else until, "until")
     if until <= start:
         raise ModelError(f"until: is a time, and must be after the start, {start:g}; got {until:g}")
-    splitting = check.choice(method, "method", ("exact", "tau", "splitting"), "method") == "splitting"
+    splitting = check.choice(method, "method", ("exact", "tau", "euler", "splitting"), "method") == "splitting"
     runs, seed = (
         check.whole(runs if runs is not None else 1000 if splitting else 10_000, "runs", 1),
         choose_seed(seed),
     )
     model = on_orbit(model, start) if check.flag(from_orbit, "from_orbit") else model
     if splitting:
-        if executor is not None:
-            raise ModelError('executor: method="splitting" runs on this machine alone')
-        plan = Plan(model, np.array([start, until]), runs, seed, (), **leap_options(engine, tolerance, None))
-        seen = split_runs(plan, check.whole(repeats, "repeats", 2), threads and check.whole(threads, "threads", 1))
+        plan = Plan(model, np.array([start, until]), runs, seed, (), **leap_options(engine, tolerance, step))
+        seen = split_runs(plan, check.whole(repeats, "repeats", 2), Workers.of(threads, executor))
     else:
-        options = {"method": method, "tolerance": tolerance, "threads": threads, "executor": executor}
+        options = {"method": method, "tolerance": tolerance, "step": step, "threads": threads, "executor": executor}
         ensemble = simulate(model, [start, until], runs, seed, keep=[], stop_at_extinction=True, **options)
         times = ensemble[our_name(model, "extinction_time")].values
         times = times[~np.isnan(times)]
         seen = Extinctions(times, np.full(len(times), 1 / runs), np.zeros(len(times), int))
     curves = _curves(model, start, until, seen, runs, int(repeats) if splitting else 1)
     extra = {"repeats": int(repeats), "engine": engine} if splitting else {}
-    curves.attrs = record(model, seed=seed, method=method, runs=runs, tolerance=tolerance, **extra)
+    curves.attrs = record(model, seed=seed, method=method, runs=runs, tolerance=tolerance, step=step, **extra)
     probability, low, high = (float(curves[name][-1]) for name in ("risk", "risk_low", "risk_high"))
     if (
         splitting
         and len(seen.times)
         and (high > _WIDEST * probability or runs * repeats < _RUNS_A_LEVEL * -math.log2(probability))
     ):
-        options = {"method": engine, "tolerance": tolerance, "threads": threads, "stop_at_extinction": True}
+        options = {
+            "method": engine,
+            "tolerance": tolerance,
+            "step": step,
+            "threads": threads,
+            "stop_at_extinction": True,
+        }
         counted = simulate(model, [start, until], runs * int(repeats), seed, keep=[], **options)
         ended = np.sort(counted[our_name(model, "extinction_time")].values)
         # Markov's inequality holds for any unbiased estimate, and a count of plain runs for any model.
@@ -119,7 +126,7 @@ def extinction_risk(
 
 def on_orbit(model: Model, time: float, orbit: Orbit | None = None) -> Model:
     """The model with its periodic orbit at ``time``, in whole individuals, as its initial state."""
-    system, orbit = model.core.system, orbit or Orbit(model)
+    system, orbit = model.core.system, orbit or Orbit(model.mean_environment())
     # Just before, so that a pulse that is due at the start acts once, in the runs.
     counts = orbit.sample(np.array([time - 1e-9 * orbit.length]))[: len(system.index), 0]
     counts[: len(system.compartments)] = np.rint(counts[: len(system.compartments)].clip(0))
@@ -166,10 +173,8 @@ def _curves(model: Model, start: float, until: float, seen: Extinctions, runs: i
     if period := model.period:
         starts = start + period * np.arange(math.ceil((until - start) / period - 1e-9))
         reached = np.append(0, by(np.append(starts[1:], until)).mean(axis=0))
-        phases = np.minimum(seen.times % period / period * SEASONS, SEASONS - 1).astype(int)
         curves["risk_per_period"] = xr.DataArray(
             np.diff(reached) / np.maximum(1 - reached[:-1], 1e-300), {"period_start": starts}
         )
-        shares = np.bincount(phases, seen.weights, SEASONS) / (seen.weights.sum() or 1)
-        curves["season_share"] = xr.DataArray(shares, {"phase": period * np.arange(SEASONS) / SEASONS})
+        curves["season_share"] = season_shares(seen.times, seen.weights, period)
     return curves

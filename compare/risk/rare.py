@@ -1,67 +1,133 @@
-"""The stages and the score that steer splitting, both taken from the theory.
+"""What the theory gives splitting: the length of its stages, and the worth of each infected type in each season.
 
-A state's score is minus the logarithm of the branching process's chance that all its infected lines
-die out before the horizon, so it weighs each infected type by what it is worth in that season.
+That worth is minus the logarithm of the branching process's chance that one line dies out before the horizon. All is
+taken in the mean environment, and only steers: the answer does not rest on it.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from compartments.arguments import Array
-from compartments.errors import ModelError, SimulationError, warn
+from compartments.errors import ModelError, SimulationError, held_warnings, warn
+from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
+from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import with_whole_counts
+from compartments.system import System
 from deterministic.invasion.branching import survival_along
-from deterministic.invasion.terms import terms
-from deterministic.ode.solve import Path, ode_path
-from gillespie.engine import all_cores
+from deterministic.ode.fixed_point import dependencies
+from deterministic.ode.solve import ode_path
+from gillespie.ensembles.haste import warn_of_haste
 from gillespie.ensembles.plan import Plan
-from gillespie.particles.splitting import Extinctions, split
+from gillespie.particles.guide import Guide, Pilot
+from gillespie.particles.population import Population
+from gillespie.particles.splitting import PILOTS, Extinctions, Splitter, tuned
+from gillespie.particles.workers import Workers
 
-# Between two resamplings, the longest-lived infected have about this chance of moving on.
-_TURNOVER = 0.2
-_FEWEST_STAGES, _MOST_STAGES = 20, 20_000
+# Between two resamplings, the longest-lived infected have at most about this chance of moving on.
+_TURNOVER = 0.3
+_FEWEST_STAGES, _MOST_STAGES, _MOST_FEATURES = 12, 20_000, 40
 
 
-def split_runs(plan: Plan, repeats: int, threads: int | None) -> Extinctions:
+def felt_by_infected(system: System) -> list[int]:
+    """The compartments on which the course of the infection depends, the infected first."""
+    rows = dependencies(list(map(graph.state, system.infected)), system.drift, system)
+    return [*system.infected, *(k for k in rows if k < len(system.compartments) and k not in system.infected)]
+
+
+def _free_counts(system: System) -> tuple[int, ...]:
+    """Those of `felt_by_infected` that no conservation law ties to the ones before; or none, if they are many."""
+    rows, kept = felt_by_infected(system), list[int]()
+    if len(rows) > _MOST_FEATURES:
+        return ()
+    moves = [event.change for event in system.events] + [{b.target: 1} for event in system.events for b in event.bursts]
+    for row in rows:
+        if np.linalg.matrix_rank([[move.get(k, 0) for k in (*kept, row)] for move in moves] or 0) > len(kept):
+            kept.append(row)
+    return tuple(kept)
+
+
+@dataclass(frozen=True)
+class Advice:
+    """From the ODE over a span: the slowest way out of an infected type, the rate of events, and the worths."""
+
+    exit_rate: float
+    event_rate: float
+    times: Array
+    worth: Array
+
+    @classmethod
+    def of(cls, model: Model, start: float, end: float) -> "Advice":
+        model, times = model.mean_environment(), np.linspace(start, end, 400)
+        system, worth = model.core.system, np.ones((len(model.infected), len(times)))
+        states = np.repeat(
+            np.pad(model.core.counts, (0, system.size - len(model.compartments)))[:, None], len(times), axis=1
+        )
+        with held_warnings():
+            try:
+                path = ode_path(model, start, end)
+                states = path(times)
+                worth = -np.log1p(-np.minimum(survival_along(model, path, times, 1e-6), 1 - 1e-9))
+            except (ModelError, SimulationError):  # any score is valid, and the infected total is a fair one
+                pass
+        states[system.infected] = np.maximum(states[system.infected], 1)
+        rates = np.nan_to_num(
+            stacked(system.rates, system.inputs(model.core.parameters, times, states), len(times)), posinf=0
+        )
+        exits = np.array(
+            [
+                (rates[[event.change.get(k, 0) < 0 for event in system.events]].sum(axis=0) / states[k]).mean()
+                for k in system.infected
+            ]
+        )
+        slowest = float(exits[exits > 0].min()) if (exits > 0).any() else 0.0
+        return cls(
+            slowest, float(rates.sum(axis=0).mean()), times, worth / np.maximum(worth.max(axis=0), 1e-300) + 1e-9
+        )
+
+    def guides(
+        self, system: System, start: float, end: float, memory: float, step: float | None
+    ) -> Callable[[float], Guide]:
+        """For `tuned`: a guide with at least so many stages to a ``memory``; or, given -1, with few."""
+        rows = _free_counts(system)
+
+        def make(stages_a_memory: float) -> Guide:
+            pace = max(self.exit_rate / _TURNOVER, stages_a_memory / memory) / (4 if stages_a_memory < 0 else 1)
+            stages = int(np.clip(math.ceil((end - start) * pace), _FEWEST_STAGES, _MOST_STAGES))
+            # Stages end where Euler steps would, so that they do not change the scheme.
+            steps = math.ceil((end - start) / step * (1 - 1e-9)) if step else stages
+            times = np.interp(np.unique(np.rint(np.linspace(0, steps, stages + 1))), [0, steps], [start, end])
+            worth = np.array([np.interp(times[1:], self.times, row) for row in self.worth]).T
+            return Guide(times, worth, rows, memory)
+
+        return make
+
+
+def split_runs(plan: Plan, repeats: int, workers: Workers) -> Extinctions:
     """The extinctions that splitting finds over the span of ``plan``."""
-    model, (start, until) = with_whole_counts(plan.model), plan.times
-    infected = model.core.system.infected
+    model, (start, until), initial = with_whole_counts(plan.model), plan.times, plan.cases[1]
     for importer in model.core.importers[:1]:
         warn(f"runs stop at the first extinction, though {importer} could bring the infection back")
-    path = ode_path(model, start, until)
-    stages = np.clip(math.ceil((until - start) * _slowest_exit(plan, path) / _TURNOVER), _FEWEST_STAGES, _MOST_STAGES)
-    times = np.linspace(start, until, stages + 1)
-    try:
-        worth = -np.log1p(-np.minimum(survival_along(model, path, times, 1e-6), 1 - 1e-9))
-        worth = worth / np.maximum(worth.max(axis=0), 1e-300) + 1e-9
-    except (ModelError, SimulationError):  # any score is valid, and the infected total is a fair one
-        worth = np.ones((len(infected), len(times)))
-
-    def safety(stage: int, states: Array) -> Array:
-        return (worth[:, stage, None] * states[infected]).sum(axis=0)
-
-    with progress_bar("Splitting", stages) as report:
-        return split(replace(plan, times=times), repeats, safety, threads or all_cores(), report)
-
-
-def _slowest_exit(plan: Plan, path: Path) -> float:
-    """The least, over the infected types, of the mean rate at which one individual leaves its type."""
-    system, times = plan.model.core.system, np.linspace(plan.times[0], plan.times[-1], 50)
-    leaving = [
-        (j, rate)
-        for (number, j), rate in terms(system, False).per_individual.items()
-        if system.events[number].change.get(system.infected[j], 0) < 0
-    ]
-    rates = stacked(
-        [rate for _, rate in leaving], system.inputs(plan.model.core.parameters, times, path(times)), len(times)
+    splitter, advice = (
+        Splitter(model, plan.seed, plan.method, plan.tolerance, plan.step),
+        Advice.of(model, start, until),
     )
-    totals = (
-        np.bincount([j for j, _ in leaving], np.nan_to_num(rates).mean(axis=1), len(system.infected))
-        if leaving
-        else np.zeros(1)
-    )
-    return float(totals[totals > 0].min(initial=1e12)) if totals.any() else 0.0
+    memory = min(until - start, model.period or 12 / (advice.exit_rate or 1e-300))
+    groups = min(math.ceil(repeats / 5), 8)
+
+    def fly(guide: Guide, number: int, pilot: Pilot | None) -> float:
+        first = Population.of(range(groups), initial, plan.runs)
+        report(number * groups)
+        return float(splitter.lap(first, guide, plan.runs, (0, number), 0.0, pilot, workers.threads).risks.mean())
+
+    with progress_bar("Splitting", PILOTS * groups + repeats) as report:
+        guides = advice.guides(model.core.system, start, until, memory, plan.step if plan.method == "euler" else None)
+        guide = tuned(guides, fly, repeats > 4, False, groups * plan.runs)
+        report(PILOTS * groups)
+        lap = splitter.shared_lap(workers, Population.of(range(repeats), initial, plan.runs), guide, plan.runs, (1,))
+    warn_of_haste(plan.step, float(lap.haste.max()))
+    return lap.seen

@@ -6,7 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from compare.wording import date, number, plain
+from compartments.arguments import Array
 from compartments.calendar import MONTH_NAMES, calendar_unit, is_one_year
 from compartments.model import Model
 
@@ -16,6 +19,23 @@ if TYPE_CHECKING:
 from compare import plots
 
 SEASONS = 12
+
+
+def season_shares(times: Array, weights: Array, period: float) -> xr.DataArray:
+    """How extinctions at these times are shared among the twelfths of the period."""
+    import xarray as xr
+
+    phases = np.minimum(times % period / period * SEASONS, SEASONS - 1).astype(int)
+    shares = np.bincount(phases, weights, SEASONS) / (weights.sum() or 1)
+    return xr.DataArray(shares, {"phase": period * np.arange(SEASONS) / SEASONS})
+
+
+def season_name(model: Model, shares: Array) -> str:
+    """The twelfth with the largest share, as a month if the period is a year."""
+    period, k = model.period or 1.0, int(shares.argmax())
+    if is_one_year(calendar_unit(model.time_unit), period):
+        return MONTH_NAMES[k]
+    return f"phase {k * period / SEASONS:.3g} to {(k + 1) * period / SEASONS:.3g}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,13 +75,11 @@ class Risk:
     @property
     def season(self) -> str | None:
         """The twelfth of the period in which extinction is likeliest."""
-        period = self.model.period
-        if not (period and self.extinctions):
-            return None
-        k = int(self.curves["season_share"].values.argmax())
-        if is_one_year(calendar_unit(self.model.time_unit), period):
-            return MONTH_NAMES[k]
-        return f"phase {k * period / SEASONS:.3g} to {(k + 1) * period / SEASONS:.3g}"
+        return (
+            season_name(self.model, self.curves["season_share"].values)
+            if self.model.period and self.extinctions
+            else None
+        )
 
     def __repr__(self) -> str:
         by = f"Extinction by {date(self.model, self.until)}"

@@ -53,13 +53,13 @@ def risk_by_trough(
     (name, _, scaled), values, seed = (scaler(model, parameter), check.increasing(values, "values"), choose_seed(seed))
 
     def point(k: int, value: float) -> dict[str, float]:
-        orbit = Orbit(scaled(value))
+        orbit = Orbit(scaled(value).mean_environment())
         times = np.linspace(0, orbit.length, 1200 * orbit.periods, endpoint=False)
         infected = orbit.sample(times)[model.core.system.infected]
         lead = infected[infected.max(axis=1).argmax()]
         start = float(times[lead.argmax()])
         row = risk_row(
-            on_orbit(orbit.model, start, orbit),
+            on_orbit(scaled(value), start, orbit),
             start + orbit.length,
             start,
             options | {"method": method, "seed": seed + k},

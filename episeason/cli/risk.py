@@ -17,12 +17,13 @@ def run(
     span: o.Span,
     workers: o.Workers,
     from_orbit: Annotated[bool, Option("--from-orbit", help="Start from the periodic orbit.")] = False,
-    method: Annotated[str, Option(help="exact, tau or splitting.")] = "exact",
+    method: Annotated[str, Option(help="exact, tau, euler or splitting.")] = "exact",
     runs: Annotated[int | None, o.RUNS] = None,
     seed: o.Seed = None,
     repeats: Annotated[int, Option(help="Independent repeats of the splitting.")] = 20,
-    engine: Annotated[str, Option(help="What splitting simulates with: exact or tau.")] = "exact",
+    engine: Annotated[str, Option(help="What splitting simulates with: exact, tau or euler.")] = "exact",
     tolerance: o.Tolerance = None,
+    step: o.Step = None,
     out: Annotated[Path | None, Option(help="Write the result as .json, or its curves as .nc.")] = None,
     as_json: o.Json = False,
 ) -> None:
@@ -46,6 +47,7 @@ def run(
             repeats=repeats,
             engine=engine,
             tolerance=tolerance,
+            step=step,
             threads=workers.threads,
             executor=executor,
         )

@@ -11,10 +11,13 @@ MOST_HASTE = 0.5
 def warn_of_long_steps(plan: Plan, statistics: Array) -> None:
     """The last two statistics are each run's largest such product, and the compartment that had it."""
     hastes, culprits = statistics[-2].ravel(), statistics[-1].ravel()
-    if (haste := hastes.max()) > MOST_HASTE:
-        name = plan.model.core.system.compartments[int(culprits[hastes.argmax()])]
+    warn_of_haste(plan.step, hastes.max(), plan.model.core.system.compartments[int(culprits[hastes.argmax()])])
+
+
+def warn_of_haste(step: float | None, haste: float, compartment: str = "some compartment") -> None:
+    if haste > MOST_HASTE:
         warn(
-            f"step: {plan.step:g} is long against the fastest rate, at which each individual in {name} has up to "
+            f"step: {step:g} is long against the fastest rate, at which each individual in {compartment} has up to "
             f"{haste:.2g} events a step; unless this scheme defines the model, take a step {haste / 0.1:.0f} times "
             'shorter, or method="tau"'
         )

@@ -1,28 +1,24 @@
-"""Multilevel splitting for extinction risks too small to count, in the form of a weighted ensemble.
+"""Multilevel splitting, for risks too small to count: a population goes through stages, and is resampled after each.
 
-Runs advance together through short stages. After each, they are ranked by a score of how near they are
-to extinction, and levels are drawn wherever the weight beyond them halves. Each band between two levels
-is resampled to the same number of runs, which share its weight (Huber and Kim 1996). Every run keeps
-its weight in expectation, so the estimate is unbiased whatever the score; a poor score only widens the
-spread between repeats.
+The estimate is unbiased whatever the guide; a poor one only widens the spread between groups.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from compartments.arguments import Array
-from compartments.seeds import seed_key
-from gillespie import engine
-from gillespie.batch import Batch
-from gillespie.ensembles.plan import Plan
-from gillespie.kernel.layout import EXTINCTION_TIME
-
-_RUNS, _RESAMPLING = 1, 2
-# Runs that weigh far less than the risk already found can add nothing to it.
-_NEGLIGIBLE = 0.01
+from compartments.model import Model
+from gillespie.kernel.layout import EVENT_COUNT, EXTINCTION_TIME
+from gillespie.particles.guide import NEGLIGIBLE, Guide, Pilot, Step
+from gillespie.particles.levels import levels, resample
+from gillespie.particles.population import Mover, Population
+from gillespie.particles.workers import Workers, still_wanted
 
 
 class Extinctions(NamedTuple):
@@ -33,58 +29,133 @@ class Extinctions(NamedTuple):
     repeats: Array
 
 
-def split(
-    plan: Plan, repeats: int, safety: Callable[[int, Array], Array], threads: int, report: Callable[[float], None]
-) -> Extinctions:
-    """Follow ``repeats`` independent ensembles of ``plan.runs`` runs through the stages in ``plan.times``.
+class Lap(NamedTuple):
+    """The population after a lap, what it saw, and over groups: the time absent, the events of a run, and its haste."""
 
-    ``safety(k, states)`` scores the states at time ``k``; the lowest are the nearest to extinction.
-    """
-    system, (parameters, initial, _) = plan.model.core.system, plan.cases
-    states = np.repeat(initial, repeats * plan.runs, axis=1)
-    weights, owner = np.full(states.shape[1], 1 / plan.runs), np.repeat(np.arange(repeats), plan.runs)
-    generator = np.random.default_rng(seed_key(plan.seed, _RESAMPLING))
-    found, seen = np.zeros(repeats), []
-    empty = np.empty(0)
-    template = Batch(system, empty, parameters, empty, empty, empty, empty, empty, tuple(range(system.size)))
-    template = replace(template, method=plan.method, tolerance=plan.tolerance, step=plan.step, stop_at_extinction=True)
-    for stage in range(1, len(plan.times)):
-        numbers = np.arange(len(weights))
-        batch = replace(
-            template, times=plan.times[stage - 1 : stage + 1], initial=states, shifts=np.zeros(len(weights))
+    population: Population
+    seen: Extinctions
+    absent: Array
+    events: Array
+    haste: Array
+
+    @property
+    def risks(self) -> Array:
+        places = np.searchsorted(self.population.groups, self.seen.repeats)
+        return np.bincount(places, self.seen.weights, len(self.population.groups))
+
+
+@dataclass(frozen=True)
+class Splitter:
+    """Plain data, which can be sent to a worker. Unless runs ``stop`` at extinction, every fade-out counts."""
+
+    model: Model
+    seed: int
+    method: str
+    tolerance: float
+    step: float | None
+    stop: bool = True
+
+    def lap(
+        self,
+        population: Population,
+        guide: Guide,
+        size: int,
+        tag: tuple[int, ...],
+        shift: float = 0.0,
+        pilot: Pilot | None = None,
+        threads: int = 1,
+    ) -> Lap:
+        """Through the guide's stages, all later by ``shift``, with ``size`` particles to a group."""
+        system, parameters = self.model.core.system, self.model.core.parameters[:, None]
+        mover = Mover(
+            system, parameters, self.seed, self.method, self.tolerance, self.step, threads, stop_at_extinction=self.stop
         )
-        batch = replace(batch, cases=numbers, streams=numbers, key=seed_key(plan.seed, _RUNS, stage), resumed=stage > 1)
-        values, statistics = engine.run(batch, threads)
-        alive = np.isnan(statistics[EXTINCTION_TIME])
-        seen.append((statistics[EXTINCTION_TIME, ~alive], weights[~alive], owner[~alive]))
-        found += np.bincount(owner[~alive], weights[~alive], repeats)
-        if not alive.any():
+        found, absent, events, haste = np.zeros((4, len(population.groups)))
+        seen, times = [], guide.times + shift
+        for stage in range(len(times) - 1):
+            still_wanted()
+            before = population
+            population, _, statistics = mover.advance(before, times[stage], times[stage + 1], (*tag, stage))
+            weights, (hastes, _, fade_outs, gone) = before.weights, statistics[-4:].reshape(4, *before.weights.shape)
+            ended = ~np.isnan(statistics[EXTINCTION_TIME]) & (weights.ravel() > 0)
+            lost = weights * (ended.reshape(weights.shape) if self.stop else fade_outs)
+            groups = np.repeat(population.groups, weights.shape[1])
+            seen.append((statistics[EXTINCTION_TIME, ended], lost.ravel()[ended], groups[ended]))
+            found, absent, haste = (
+                found + lost.sum(axis=1),
+                absent + (weights * gone).sum(axis=1),
+                np.maximum(haste, hastes.max(axis=1)),
+            )
+            events += statistics[EVENT_COUNT].reshape(weights.shape).mean(axis=1)
+            if self.stop:  # runs that have stopped have no state, and no weight
+                states = np.where(np.isnan(statistics[EXTINCTION_TIME]), population.states, before.states)
+                population = replace(population, states=states, weights=weights - lost)
+            features = (
+                guide.features(system, population, times[stage + 1]) if pilot or guide.direction is not None else None
+            )
+            scores = guide.scores(stage, population.states[system.infected], features)
+            deepest = np.minimum(
+                guide.depth, -np.log(np.maximum(found, 1e-300)) if guide.profile is None else np.full(len(found), 700.0)
+            )
+            deepest = deepest - math.log(NEGLIGIBLE) if guide.depth else deepest
+            first, second = (levels(x.reshape(weights.shape), population.weights, deepest, guide.width) for x in scores)
+            picks, shares = resample(
+                first,
+                second,
+                population.weights,
+                guide.wishes(stage),
+                guide.size(stage, size),
+                mover.choices(population, (*tag, stage), 2),
+            )
+            if pilot and features is not None:
+                pilot.steps.append(Step(stage, features.astype(np.float32), scores[0], population.weights, lost, picks))
+            population = population.take(picks, shares)
+        return Lap(population, Extinctions(*map(np.concatenate, zip(*seen, strict=True))), absent, events, haste)
+
+    def shared_lap(
+        self,
+        workers: Workers,
+        population: Population,
+        guide: Guide,
+        size: int,
+        tag: tuple[int, ...],
+        shift: float = 0.0,
+    ) -> Lap:
+        """The same lap, with the groups shared out."""
+        parts = workers.map(self.lap, population.parts(workers.tasks(population.weights.size)), guide, size, tag, shift)
+        seen = Extinctions(*map(np.concatenate, zip(*(part.seen for part in parts), strict=True)))
+        order = np.argsort(seen.repeats, kind="stable")
+        others: Iterable[Array] = map(np.concatenate, zip(*(part[2:] for part in parts), strict=True))
+        return Lap(
+            Population.joined([part.population for part in parts]), Extinctions(*(x[order] for x in seen)), *others
+        )
+
+
+PILOTS = 3
+_PILOT_NUMBERS = 4e7
+"""The most that a pilot may remember."""
+# A stage should see the nearest runs come about one e-fold nearer, and that happens in a third of a lap or so.
+_STAGES_PER_DEPTH = 4.0
+
+
+def tuned(
+    make_guide: Callable[[float], Guide],
+    fly: Callable[[Guide, int, Pilot | None], float],
+    learn: bool,
+    cyclic: bool,
+    columns: int,
+) -> Guide:
+    """A guide learnt from pilots. ``make_guide`` takes the fewest stages to a memory, and ``fly`` returns the risk.
+
+    Unless they are to ``learn``, pilots only find how small the risk is. Each has so many ``columns`` in all its laps.
+    """
+    guide = make_guide(0.0)
+    for number in range(PILOTS):
+        pilot = Pilot() if learn and columns * len(guide.times) * (len(guide.rows) + 8) < _PILOT_NUMBERS else None
+        if risk := fly(guide, number, pilot):
+            guide = replace(guide, depth=max(-math.log(risk), 1e-3))
+            guide = pilot.taught(guide, cyclic) if pilot else guide
+        guide = make_guide(_STAGES_PER_DEPTH * min(guide.depth, 60.0 * (number + 1))).like(guide)
+        if risk and not pilot:
             break
-        states, weights, owner = values[:, alive, -1], weights[alive], owner[alive]
-        scores, edges = safety(stage, states), np.searchsorted(owner, np.arange(repeats + 1))
-        chosen, shares = [], []
-        for repeat, (first, last) in enumerate(zip(edges, edges[1:], strict=False)):
-            if last > first:
-                picks, share = _resample(scores[first:last], weights[first:last], found[repeat], plan.runs, generator)
-                chosen.append(first + picks)
-                shares.append(share)
-        picks = np.concatenate(chosen)
-        states, weights, owner = states[:, picks], np.concatenate(shares), owner[picks]
-        report(stage)
-    return Extinctions(*map(np.concatenate, zip(*seen, strict=True)))
-
-
-def _resample(
-    scores: Array, weights: Array, found: float, runs: int, generator: np.random.Generator
-) -> tuple[Array, Array]:
-    """Which runs go on, each as often as it is copied, and their new weights."""
-    order = np.argsort(scores)
-    scores, beyond = scores[order], np.cumsum(weights[order])
-    last_equal = np.searchsorted(scores, scores, side="right") - 1
-    level = np.floor(np.log2(beyond[last_equal] / beyond[-1] + _NEGLIGIBLE * found / beyond[-1] + 1e-280) - 1e-9)
-    ends = np.append(np.flatnonzero(np.diff(level)), len(level) - 1)
-    tops = beyond[ends]
-    bottoms, copies = np.append(0.0, tops[:-1]), max(1, runs // len(ends))
-    spots = (np.arange(copies) + generator.random((len(ends), 1))) / copies
-    picks = np.searchsorted(beyond, bottoms[:, None] + spots * (tops - bottoms)[:, None])
-    return order[np.minimum(picks, ends[:, None]).ravel()], np.repeat((tops - bottoms) / copies, copies)
+    return guide.thinned()

@@ -1,0 +1,171 @@
+"""The quasi-stationary regime by a weighted population that is carried through many periods.
+
+First a small population is carried, with no splitting, until its means and spreads no longer drift. Pilots then learn a
+guide, and the whole population goes on under it. Each lap's risk is the weight that dies out in it, over that at its
+start. Early laps are dropped, and so are any that differ from the later ones.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from gillespie.particles.guide import Guide, Pilot
+from gillespie.particles.population import Population
+from gillespie.particles.splitting import Lap, Splitter, tuned
+from gillespie.particles.workers import Workers
+
+_SETTLING, _PILOT, _MAIN = range(3)
+_SETTLING_SIZE, _MOST_SETTLING_LAPS, _PILOT_GROUPS, _PILOT_LAPS = 50, 1024, 4, 3
+# A drift in a mean, in standard deviations, or in the logarithm of one, that is too small to matter.
+_STILL = 0.06
+_FEWEST_LAPS = 2
+
+
+class LongRun(NamedTuple):
+    laps: list[Lap]
+    """All those under the guide, without their particles."""
+    dropped: int
+    settling_laps: int
+    settled: bool
+    size: int
+
+
+@dataclass
+class Carrier:
+    """``make_guide`` is that of `tuned`, for one lap. ``budget`` is in units of one exact event of a small model."""
+
+    splitter: Splitter
+    workers: Workers
+    make_guide: Callable[[float], Guide]
+    budget: float
+    report: Callable[[float], None]
+    spent: float = 0.0
+    lap_cost: float = 0.0
+    """For one particle."""
+
+    def _lap(
+        self,
+        population: Population,
+        guide: Guide,
+        size: int,
+        tag: tuple[int, ...],
+        number: int,
+        pilot: Pilot | None = None,
+    ) -> Lap:
+        totals = population.weights.sum(axis=1, keepdims=True)
+        if not totals.all():
+            raise ModelError(
+                "all runs of a group died out at once, so the infection does not last long enough to have a long run "
+                "that these runs can find; raise runs, or use extinction_risk"
+            )
+        population, shift = replace(population, weights=population.weights / totals), number * np.ptp(guide.times)
+        if pilot:
+            lap = self.splitter.lap(population, guide, size, (*tag, number), shift, pilot, self.workers.threads)
+        else:
+            lap = self.splitter.shared_lap(self.workers, population, guide, size, (*tag, number), shift)
+        self.lap_cost = _cost(self.splitter, guide, float(lap.events.mean()))
+        self.spent += self.lap_cost * lap.population.weights.size
+        self.report(min(self.spent / self.budget, 1))
+        return lap
+
+    def _settle(self, population: Population) -> tuple[Population, int, bool]:
+        """Windows that double in length are compared, each with the one before."""
+        guide, moments = replace(self.make_guide(-1.0), depth=0.0), []
+        rows = list(guide.rows) or self.splitter.model.core.system.infected
+        for number in range(_MOST_SETTLING_LAPS):
+            population = self._lap(population, guide, population.weights.shape[1], (_SETTLING,), number).population
+            roots = np.sqrt(population.states[rows]).reshape(len(rows), *population.weights.shape)
+            shares = population.weights / np.maximum(population.weights.sum(axis=1, keepdims=True), 1e-300)
+            moments.append([(roots**power * shares).sum(axis=2) for power in (1, 2)])
+            done = number + 1
+            if done >= 4 and done & number == 0:
+                settled = _alike(*(np.mean(moments[first : 2 * first], axis=0) for first in (done // 4, done // 2)))
+                if settled or self.spent > self.budget / 2:
+                    return population, done, settled
+        return population, _MOST_SETTLING_LAPS, False
+
+    def carry(self, states: Array, groups: int, size: int | None, precision: float, periods: int | None) -> LongRun:
+        """Until the interval is within ``precision`` or the budget is spent; or else for so many ``periods``."""
+        first = Population.of(range(groups), states, max(_SETTLING_SIZE, (size or 0) // 4))
+        population, begun, settled = self._settle(first)
+        warm_up, sizes = min(max(1, begun // 4), 8), [size or 300]
+
+        def affordable() -> int:
+            return max(100, int(self.budget / (self.lap_cost * groups * (warm_up + 2 * _FEWEST_LAPS))))
+
+        def fly(guide: Guide, number: int, pilot: Pilot | None) -> float:
+            some, risks = population.parts(math.ceil(groups / _PILOT_GROUPS))[0], []
+            sizes.append(size or min(_size(guide.depth / 2), affordable()))
+            for lap in range(min(warm_up + 1, _PILOT_LAPS)):
+                made = self._lap(some, guide, sizes[-1], (_PILOT, number), begun + lap, pilot)
+                some = made.population
+                risks.append(made.risks.mean())
+            return float(np.mean(risks))
+
+        guide = tuned(self.make_guide, fly, True, True, _PILOT_GROUPS * _PILOT_LAPS * sizes[0])
+        size, laps = size or min(_size(guide.depth), affordable()), list[Lap]()
+        for number in itertools.count():
+            lap = self._lap(population, guide, size, (_MAIN,), begun + number)
+            population = lap.population
+            laps.append(lap._replace(population=replace(population, states=np.empty(0), weather=None)))
+            if len(laps) < warm_up + (periods or _FEWEST_LAPS):
+                continue
+            risks = np.array([lap.risks for lap in laps[warm_up:]])
+            drifting, over = _drifts(risks), bool(periods) or self.spent > self.budget
+            if drifting and not over:
+                warm_up += len(risks) // 2
+            elif over or relative_error(risks.mean(axis=0)) < precision:
+                break
+        return LongRun(laps, warm_up, begun, settled and not drifting, size)
+
+
+def _size(depth: float) -> int:
+    return int(np.clip(45 * depth, 200, 4000)) if depth < math.inf else 500
+
+
+def _cost(splitter: Splitter, guide: Guide, events: float) -> float:
+    """Of one particle's lap, from counts alone, so that the work done never depends on a clock."""
+    kinds = len(splitter.model.events)
+    firing = events * min(1 + kinds / 6, 12)
+    if splitter.method != "exact":
+        steps = np.ptp(guide.times) / splitter.step if splitter.step else 8 * len(guide.times) + 500
+        firing = 5 * kinds * steps if splitter.method == "euler" else min(firing, 5 * kinds * steps)
+    return firing + 150 * len(guide.times)
+
+
+def relative_error(estimates: Array) -> float:
+    """Half the 95% interval of the mean of independent estimates, over that mean."""
+    from scipy.special import stdtrit
+
+    if not estimates.any():
+        return math.inf
+    return float(
+        stdtrit(len(estimates) - 1, 0.975) * (estimates / estimates.mean()).std(ddof=1) / math.sqrt(len(estimates))
+    )
+
+
+def _alike(early: Array, late: Array) -> bool:
+    """Both are the first two moments, over (moment, count, group)."""
+    centre = late[0].mean(axis=1, keepdims=True)
+    squares = [moments[1] - 2 * centre * moments[0] + centre**2 for moments in (early, late)]
+    variance = squares[1].mean(axis=1, keepdims=True) + 1e-9
+    drifts = np.array([(late[0] - early[0]) / np.sqrt(variance), (squares[1] - squares[0]) / (2 * variance)])
+    noise = drifts.std(axis=2, ddof=1) / math.sqrt(drifts.shape[2])
+    return bool((np.abs(drifts.mean(axis=2)) < _STILL + 2.5 * noise).all())
+
+
+def _drifts(risks: Array) -> bool:
+    """Whether the earlier half of the laps differs from the later, by more than chance and by enough to matter."""
+    half = len(risks) // 2
+    if not half or not risks.any():
+        return False
+    gaps = (risks[:half].mean(axis=0) - risks[half:].mean(axis=0)) / risks.mean()
+    return bool(abs(gaps.mean()) > 0.02 + 3.5 * gaps.std(ddof=1) / math.sqrt(len(gaps)))
