@@ -54,7 +54,7 @@ def master_equation(
     solved = None
     while True:
         try:
-            space = StateSpace(model, first, box, times[0], times[-1], max_states)
+            space = StateSpace([model], first, box, times[0], times[-1], max_states)
         except TooManyStates as error:
             if solved is None or solved[1][-1, -1] > 0.01:
                 raise ModelError(

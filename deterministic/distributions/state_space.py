@@ -1,6 +1,6 @@
 """The states that a model can reach within a box, and the flow of probability between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from compartments.expressions.evaluate import evaluate, stacked
 from compartments.expressions.graph import CONSTANT, STATE, TIME
 from compartments.expressions.intervals import enclose
 from compartments.model import Model
+from compartments.system import System
 from compartments.timeline import range_inputs, time_ranges, timeline
 
 _MOST_TRANSITIONS = 20_000_000
@@ -24,21 +25,21 @@ class TooManyStates(Exception):
 class StateSpace:
     """``states`` has a column per state, the first being the initial one; one more index stands for "lost"."""
 
-    def __init__(self, model: Model, first: Array, box: Array, start: float, end: float, most: int) -> None:
-        self.system, self._parameters, self._box = model.core.system, model.core.parameters, box
+    def __init__(self, models: Sequence[Model], first: Array, box: Array, start: float, end: float, most: int) -> None:
+        """``models`` are one model in each environment that it may meet."""
+        self.system, self._parameters, self._box = models[0].core.system, models[0].core.parameters, box
         self.leaking = np.zeros(len(box), dtype=bool)
-        self.fastest, self._ceilings = 0.0, self._upper_bounds(start, end)
+        self.fastest, self._ceilings = 0.0, self._upper_bounds([model.core.system for model in models], start, end)
         self._explore(first, most)
         self._prepare()
 
-    def _upper_bounds(self, start: float, end: float) -> list[graph.Node]:
+    def _upper_bounds(self, systems: list[System], start: float, end: float) -> list[graph.Node]:
         """Over the whole span, for each rate and then for the size of each burst."""
-        system = self.system
-        edges = timeline(system, self._parameters, start, end).edges
-        inputs = range_inputs(system, self._parameters, edges[:-1], edges[1:])
-        ranges = {}
+        system, ranges = self.system, {}
+        cells = [(own, timeline(own, self._parameters, start, end).edges) for own in systems]
+        inputs = [(range_inputs(own, self._parameters, edges[:-1], edges[1:]), len(edges) - 1) for own, edges in cells]
         for part, pair in zip(system.timed, enclose(system.timed, time_ranges(system)), strict=True):
-            low, high = stacked(pair, inputs, len(edges) - 1)
+            low, high = np.hstack([stacked(pair, *given) for given in inputs])
             ranges[part] = (
                 graph.literal(np.nan_to_num(low, nan=-1e300).min()),
                 graph.literal(np.nan_to_num(high, nan=1e300).max()),
@@ -139,6 +140,12 @@ class StateSpace:
         )
         matrix.eliminate_zeros()
         return matrix
+
+    def moves_of(self, event: int) -> Any:
+        """The matrix from an event's flow out of each state to the change of each probability, and of what is lost."""
+        if self._varying:
+            raise TooManyStates("bursts that vary in time")
+        return self._spread[:, event * self.count : (event + 1) * self.count]
 
     def derivative(self, time: float, mass: Array) -> Array:
         rates = self._values(self.system.rates, time)

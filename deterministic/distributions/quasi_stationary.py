@@ -1,0 +1,214 @@
+"""The long run of a small model, from its master equation: the dominant eigenvector of one period's operator.
+
+The distribution is carried through period after period until it repeats. The risk is the flux into extinction, never
+one less an eigenvalue, and steps are explicit and short, so that the smallest probabilities keep their own digits.
+Independent draws of the environment are averaged over: each stretch between draws is solved for every value at once.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError, SimulationError
+from compartments.expressions.evaluate import evaluate, stacked
+from compartments.expressions.graph import CONSTANT, MIXED, ONE, STATE, TIME, Node
+from compartments.model import Model, on_system
+from compartments.noise import Source
+from compartments.system import System
+from compartments.timeline import timeline
+from compartments.values import whole_counts
+from compartments.weather import Draws, Weather
+from deterministic.distributions.state_space import StateSpace, TooManyStates
+
+_MOST_ENVIRONMENTS, _FEWEST_STEPS = 64, 600
+# The product of a step and the highest rate. Runge and Kutta's method is stable for any generator up to 1.39.
+_STRIDE = 1.2
+_SETTLED, _LEAK = 2e-7, 1e-6
+
+
+class Unsuited(ModelError):
+    """The master equation cannot answer, or not at a fair cost."""
+
+
+class Regime(NamedTuple):
+    """Over one lap: the ``flux`` into extinction in each step that ends at ``times``, and the time ``absent``."""
+
+    times: Array
+    flux: Array
+    absent: float
+    states: int
+    laps: int
+
+
+def _options(source: Source, parameters: Array) -> tuple[Array, Array]:
+    """The values that a draw can have, and their chances. Those of a record are its periods."""
+    if not source.law:
+        return np.array(source.periods, float), np.full(len(source.periods), 1 / len(source.periods))
+    if source.law.name not in ("choice", "exactly") or any(node.level != CONSTANT for node in source.law.nodes):
+        raise Unsuited(f"{source.key}: the master equation takes only a choice among fixed values")
+    values, counts = np.unique(stacked(source.law.nodes, {"parameter": parameters}), return_counts=True)
+    return values, counts / counts.sum()
+
+
+def _environments(model: Model, start: float, lap: float) -> tuple[Array, list[System], Array]:
+    """The dates of the draws in one lap; for each joint value, a system that always has it; and their chances."""
+    system, parameters = model.core.system, model.core.parameters
+    for forcing in system.random:
+        if not forcing.source or forcing.source.clock(parameters[:, None])[2].any():
+            raise Unsuited(f"{forcing.key}: the master equation takes only independent draws at set dates")
+    clocks = {source.clock(parameters[:, None])[:2] for source in system.sources} or {(lap, start)}
+    (every, at), *others = clocks
+    if others or abs(round(lap / every) * every / lap - 1) > 1e-9:
+        raise Unsuited("the master equation needs all draws on one clock, a whole number of times a period")
+    options = [_options(source, parameters) for source in system.sources]
+    if math.prod(len(values) for values, _ in options) > _MOST_ENVIRONMENTS:
+        raise Unsuited(f"the master equation takes at most {_MOST_ENVIRONMENTS} kinds of year")
+    dates, systems = at + every * (math.ceil((start - at) / every) + np.arange(round(lap / every) + 1)), []
+    for values in itertools.product(*(values for values, _ in options)):
+        draws = {}
+        for source, value in zip(system.sources, values, strict=True):
+            numbers, knots = source.dates(parameters[:, None], dates[0], dates[-1])
+            row = np.full(len(numbers), value) if source.law else every * (numbers - value)
+            draws[source] = Draws(knots, row[None], row[None])
+        systems.append(system.with_forcings(Weather(system, draws).forcings(0)))
+    return dates, systems, np.array([math.prod(x) for x in itertools.product(*(chances for _, chances in options))])
+
+
+def _factors(rate: Node) -> tuple[Node, Node] | None:
+    """A rate as a function of time and one of the state, if it is their product."""
+    if rate.level != MIXED:
+        return (rate, ONE) if rate.level == TIME else (ONE, rate)
+    if rate.op in ("mul", "scale") and (rate.args[0].level, rate.args[1].level) == (TIME, STATE):
+        return rate.args[0], rate.args[1]
+    return None
+
+
+class _Operator:
+    """One lap. Vectors hold the probabilities, then the flux into extinction, the time absent and the mass lost."""
+
+    def __init__(self, model: Model, space: StateSpace, dates: Array, systems: list[System], imports: bool) -> None:
+        from scipy import sparse
+
+        system, self.parameters, self.systems = model.core.system, model.core.parameters, systems
+        gone = space.states[system.infected].sum(axis=0) == 0
+        kept = np.flatnonzero(imports | ~gone)
+        self.states, self.count = space.states[:, kept], len(kept)
+        self.mixed: list[tuple[str, Node, Any]] = []
+        waiting = np.zeros((3, self.count))
+        waiting[1] = gone[kept]
+        terms = {ONE: sparse.vstack([sparse.csr_array((self.count, self.count)), sparse.csr_array(waiting)])}
+        for number, event in enumerate(system.events):
+            moves = space.moves_of(number).tocsc()[:, kept].tocsr()
+            fading = (
+                sparse.csr_array(np.append(gone, False)[None] * 1.0) @ moves @ sparse.diags_array(1.0 * ~gone[kept])
+            )
+            moves = sparse.vstack([moves[kept], fading, sparse.csr_array((1, self.count)), moves[[-1]]]).tocsr()
+            if not (factors := _factors(event.rate)):
+                self.mixed.append((event.name, event.rate, moves))
+                continue
+            counts = stacked([factors[1]], {"parameter": self.parameters, "state": self.states}, self.count)[0]
+            short = np.any([self.states[k] + amount < 0 for k, amount in event.change.items()], axis=0)
+            _require_sound(event.name, np.where(short & (counts > 0), np.nan, counts))
+            term = moves @ sparse.diags_array(counts)
+            terms[factors[0]] = terms[factors[0]] + term if factors[0] in terms else term
+        self.matrix, self.seasons = sparse.vstack(list(terms.values())).tocsr(), list(terms)
+        self.stretches = [self._steps(a, b, space.fastest, np.ptp(dates)) for a, b in itertools.pairwise(dates)]
+        self.work = (
+            sum(map(len, self.stretches))
+            * 4
+            * (len(systems) * (self.matrix.nnz + 10 * self.count * (1 + len(self.mixed))) + 2e4)
+        )
+
+    def _steps(self, start: float, end: float, fastest: float, lap: float) -> Array:
+        edges = np.unique(
+            np.concatenate([timeline(system, self.parameters, start, end).edges for system in self.systems])
+        )
+        counts = np.ceil(np.diff(edges) * max(fastest / _STRIDE, _FEWEST_STEPS / lap)).astype(int) + 1
+        if counts.sum() > 1e7:
+            raise Unsuited("the rates are too fast for the master equation")
+        return np.unique(
+            np.concatenate([np.linspace(a, b, n + 1) for a, b, n in zip(edges, edges[1:], counts, strict=False)])
+        )
+
+    def _slope(self, vectors: Array, time: float, seasons: Array) -> Array:
+        mass = vectors[: self.count]
+        slope = np.einsum("gsk,gk->sk", (self.matrix @ mass).reshape(len(seasons), *vectors.shape), seasons)
+        for name, rate, moves in self.mixed:
+            rates = np.transpose(
+                [evaluate([rate], s.inputs(self.parameters, time, self.states))[0] for s in self.systems]
+            )
+            _require_sound(name, rates)
+            slope += moves @ (rates * mass)
+        return slope
+
+    def apply(self, mass: Array, chances: Array) -> tuple[Array, Array]:
+        """The vector after a lap, and the flux so far after each step."""
+        vector, flux = np.append(mass, np.zeros(3)), []
+        for times in self.stretches:
+            # A rate may jump at the end of a step, so it is read just inside.
+            points = times[:-1, None] + np.diff(times)[:, None] * [1e-7, 0.5, 1 - 1e-7]
+            read = [stacked(self.seasons, s.inputs(self.parameters, points), points.shape) for s in self.systems]
+            _require_sound("a seasonal factor", np.array(read))
+            y = np.repeat(vector[:, None], len(chances), axis=1)
+            for h, (a, b, c), (first, middle, last) in zip(
+                np.diff(times), points, np.transpose(read, (2, 3, 1, 0)), strict=True
+            ):
+                k1 = self._slope(y, a, first)
+                k2 = self._slope(y + h / 2 * k1, b, middle)
+                k3 = self._slope(y + h / 2 * k2, b, middle)
+                y += h / 6 * (k1 + 2 * (k2 + k3) + self._slope(y + h * k3, c, last))
+                flux.append(y[self.count] @ chances)
+            vector = np.maximum(y @ chances, 0)
+        return vector, np.array(flux)
+
+
+def _require_sound(name: str, rates: Array) -> None:
+    if not ((rates >= -1e-13 * np.abs(rates).max(initial=0)) & (rates < np.inf)).all():
+        raise Unsuited(
+            f"{name}: is negative or not finite, or takes a count below zero, in a state of the master equation"
+        )
+
+
+def quasi_stationary(
+    model: Model, start: float, lap: float, imports: bool, most_states: int, most_work: float
+) -> Regime:
+    """With ``imports`` nothing is absorbed, and the distribution is the periodic one. Work is in multiplications."""
+    for entry in model.core.system.interventions[:1]:
+        raise Unsuited(f"interventions.{entry.name}: the master equation does not include interventions")
+    dates, systems, chances = _environments(model, start, lap)
+    first = whole_counts(model.core.system, model.core.counts[:, None])[:, 0]
+    box = np.full(len(first), first.sum() + 32)
+    while True:
+        try:
+            space = StateSpace(
+                [on_system(model, system) for system in systems], first, box, dates[0], dates[-1], most_states
+            )
+            operator = _Operator(model, space, dates, systems, imports)
+        except (TooManyStates, SimulationError) as error:
+            raise Unsuited(f"the state space is too large for the master equation: {error}") from None
+        regime, lost = _iterate(operator, chances, most_work)
+        if lost <= _LEAK * regime.flux.sum() or not space.leaking.any():
+            return regime
+        box = np.where(space.leaking, np.ceil(1.5 * box), box)
+
+
+def _iterate(operator: _Operator, chances: Array, most_work: float) -> tuple[Regime, float]:
+    """From the first state, until what is left of the approach, going by its own pace, no longer matters."""
+    mass, risk, change = np.eye(1, operator.count)[0], 0.0, math.inf
+    for laps in range(1, int(most_work / operator.work) + 1 if most_work > 6 * operator.work else 0):
+        vector, flux = operator.apply(mass, chances)
+        if not (left := vector[: operator.count].sum()) > 0:
+            raise Unsuited("the infection is sure to die out within one period")
+        moved = np.abs(vector[: operator.count] / left - mass).sum() + abs(flux[-1] - risk) / max(flux[-1], 1e-300)
+        if moved < 1e-11 or (
+            laps > 2 and moved < change and moved * moved / (change - moved) < _SETTLED and moved < 1e-4
+        ):
+            times = np.concatenate([times[1:] for times in operator.stretches])
+            return Regime(times, np.diff(flux, prepend=0), float(vector[-2]), operator.count, laps), float(vector[-1])
+        mass, risk, change = vector[: operator.count] / left, flux[-1], moved
+    raise Unsuited(f"the master equation, on {operator.count:,} states, would take too long to settle")
