@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from compare.report.report import Report as Report
     from compare.report.report import compare as compare
     from compare.risk.extinction import extinction_risk as extinction_risk
+    from compare.risk.persistence import persistence as persistence
+    from compare.risk.regime import Persistence as Persistence
     from compare.risk.result import Risk as Risk
     from compare.studies.critical import critical_size as critical_size
     from compare.studies.outbreaks import outbreak_by_date as outbreak_by_date

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from compare.risk.persistence import persistence
 from compare.studies import drawings
 from compare.studies.sizes import risk_row
 from compare.studies.study import Names, Study, scaler, study_table
@@ -35,7 +36,8 @@ def critical_size(
     until: float | None = None,
     start: float | None = None,
     *,
-    method: str = "splitting",
+    long_run: bool = False,
+    method: str | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> Study:
@@ -43,7 +45,8 @@ def critical_size(
 
     Small samples first find roughly where that is. Sizes around it are then measured in full, until some are
     surely on each side. The answer is where a line through the log hazards of the nearest ones meets the risk,
-    and it stays within the sizes measured. Other options go to `extinction_risk`.
+    and it stays within the sizes measured. Other options go to `extinction_risk`, whose ``method`` is here splitting
+    by default. With ``long_run``, ``risk`` is the long-run risk per period, and they go to `persistence`.
 
     Examples
     --------
@@ -55,7 +58,12 @@ def critical_size(
     (name, first, scaled), seeds = scaler(model, parameter), itertools.count(seed := choose_seed(seed))
     risk = check.proportion(risk, "risk")
     quick: dict[str, Any] = {"runs": math.ceil(min(20 / min(risk, 1 - risk), options.get("runs") or 10_000))}
-    if method == "splitting":
+    method = method or ("auto" if check.flag(long_run, "long_run") else "splitting")
+    if long_run:
+        if until is not None or start is not None:
+            raise ModelError("until and start: have no meaning with long_run=True, where the risk is per period")
+        quick = {"runs": min(300, options.get("runs") or 300), "repeats": 4, "periods": 2}
+    elif method == "splitting":
         counting = quick | {"method": options.get("engine", "exact")}
         quick = counting if risk > _COUNTABLE else {"runs": min(300, options.get("runs") or 300), "repeats": 2}
 
@@ -67,7 +75,8 @@ def critical_size(
         def measure(size: float, **effort: Any) -> dict[str, float]:
             used = next(seeds)
             report(min(used - seed, _SCOUTING_CUTS + _MOST_POINTS + 2))
-            return risk_row(scaled(size), until, start, options | {"method": method, "seed": used} | effort)
+            given = options | {"method": method, "seed": used} | effort
+            return _long_run_row(scaled(size), given) if long_run else risk_row(scaled(size), until, start, given)
 
         with held_warnings():  # that small samples are rough
             small, large = _scout(name, check.positive(first, name), lambda size: measure(size, **quick)["risk"] > risk)
@@ -84,12 +93,20 @@ def critical_size(
         risk=risk,
     )
     low, high = map(number, interval)
-    finding = f"The risk is {risk:g} at {name} = {number(value)} (95% interval {low} to {high})."
+    what = "long-run risk per period" if long_run else "risk"
+    finding = f"The {what} is {risk:g} at {name} = {number(value)} (95% interval {low} to {high})."
     if interval[0] < min(rows) or interval[1] > max(rows):
         caution = f"The interval runs past the sizes measured, {number(min(rows))} to {number(max(rows))}; raise runs."
         finding += f" {caution}"
         warn(caution)
     return Study(finding, data, drawings.critical, value, interval)
+
+
+def _long_run_row(model: Model, options: dict[str, Any]) -> dict[str, float]:
+    """With imports, the fade-outs in a period stand for the risk."""
+    found = persistence(model, **options)
+    risk = found.risk_per_period or found.fade_outs_per_period or 0.0
+    return {"risk": risk, "low": found.interval[0], "high": found.interval[1], "branching": math.nan}
 
 
 def _whole(size: float) -> float:

@@ -1,0 +1,231 @@
+"""The risk of extinction per period, once the start is forgotten."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from compare.intervals import share_interval
+from compare.risk.extinction import on_orbit
+from compare.risk.rare import Advice, felt_by_infected
+from compare.risk.regime import Persistence
+from compare.risk.result import season_shares
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError, SimulationError, held_warnings, warn
+from compartments.model import Model
+from compartments.progress import progress_bar
+from compartments.results import record, require_infected, with_whole_counts
+from compartments.schedule import full_state
+from compartments.seeds import choose_seed
+from deterministic.distributions.quasi_stationary import Unsuited, quasi_stationary
+from deterministic.ode.cycle import cycle
+from deterministic.ode.orbit import Orbit
+from gillespie.ensembles.haste import warn_of_haste
+from gillespie.particles.long_run import Carrier, LongRun, relative_error
+from gillespie.particles.splitting import Splitter
+from gillespie.particles.workers import Workers
+from gillespie.simulate import leap_options
+
+# The most states and multiplications of the master equation: when it is chosen, and when it is asked for.
+_MASTER = {"auto": (40_000, 4e10), "master": (400_000, 3e12)}
+_MOST_EXACT_EVENTS = 1e5
+"""In one period of one run; past this, ``engine="auto"`` leaps."""
+_BUDGET = 1.5e10
+"""The work after which splitting stops short of its precision, in exact events of a small model: about a minute."""
+_WIDEST = 0.7
+"""With a relative error above this, the repeats have probably missed their largest values."""
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """Runs start from each of the ``models`` at ``start``. A ``lap`` is a whole number of ``period``s that repeats."""
+
+    models: list[Model]
+    start: float
+    period: float
+    lap: float
+    advice: Advice
+
+
+def persistence(
+    model: Model,
+    *,
+    method: str = "auto",
+    seed: int | None = None,
+    precision: float = 0.1,
+    runs: int | None = None,
+    repeats: int = 20,
+    periods: int | None = None,
+    engine: str = "auto",
+    tolerance: float | None = None,
+    step: float | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Persistence:
+    """The long-run risk of extinction per period, the expected lifetime, and the season of extinction.
+
+    They are those of the quasi-stationary regime, averaged over random years. With imports, the result gives
+    fade-outs per period and the share of the time absent instead.
+
+    Parameters
+    ----------
+    method
+        ``"master"`` solves the master equation of a small model. ``"splitting"`` carries ``repeats`` weighted
+        populations of ``runs`` runs through many periods. ``"auto"`` takes the first if it is quick.
+    precision, periods
+        Splitting goes on until its interval is within this share of the risk, or for about a minute's work on one
+        core; or else it measures so many ``periods``.
+    engine, tolerance, step
+        The method of `simulate` that splitting uses. ``"auto"`` is exact up to 100,000 events a period, then leaps.
+
+    Examples
+    --------
+    >>> import episeason as es
+    >>> long_run = es.persistence(es.load("sis").with_values(N=50))
+    >>> round(long_run.risk_per_period, 7), long_run.method
+    (0.0276865, 'master')
+    """
+    require_infected(model, "the long-run risk")
+    check.choice(method, "method", ("auto", "master", "splitting"), "method")
+    check.choice(engine, "engine", ("auto", "exact", "tau", "euler"), "engine")
+    precision, repeats, seed = (
+        check.proportion(precision, "precision"),
+        check.whole(repeats, "repeats", 2),
+        choose_seed(seed),
+    )
+    runs, periods = (None if x is None else check.whole(x, key, 1) for x, key in ((runs, "runs"), (periods, "periods")))
+    workers, setting = Workers.of(threads, executor), _setting(model)
+    if method == "master" or (method == "auto" and engine != "euler" and step is None):
+        try:
+            return _by_master(model, setting, *_MASTER[method])
+        except Unsuited as error:
+            if method == "master":
+                raise ModelError(f'{error}; use method="splitting"') from None
+    if engine == "auto":
+        leaps = tolerance is not None or setting.advice.event_rate * setting.period > _MOST_EXACT_EVENTS
+        engine = "euler" if step is not None else "tau" if leaps else "exact"
+    splitter = Splitter(model, seed, **leap_options(engine, tolerance, step), stop=not model.core.importers)
+    with progress_bar("Splitting", 1, progress) as report:
+        start, memory = setting.start, setting.lap
+        guides = setting.advice.guides(
+            model.core.system, start, start + memory, memory, step if engine == "euler" else None
+        )
+        laps = periods and math.ceil(periods * setting.period / setting.lap)
+        states = np.hstack([_state(own, start) for own in setting.models])
+        found = Carrier(splitter, workers, guides, _BUDGET, report).carry(states, repeats, runs, precision, laps)
+    return _from_splitting(model, setting, splitter, found, None if periods else precision)
+
+
+def _setting(model: Model) -> _Setting:
+    """Runs start round the ODE's orbit, where there is one, so that a first epidemic need not be survived."""
+    mean = model.mean_environment()
+    repeat, parameters = cycle(mean.core, "the long-run risk"), model.core.parameters[:, None]
+    clocks = [source.clock(parameters)[0] for source in model.core.system.sources]
+    period = model.period or (repeat.period if not repeat.constant else max(clocks, default=1.0))
+    lap = period if repeat.constant else repeat.period
+    start, models = max(repeat.start, lap * math.floor(model.start / lap)), [model]
+    with suppress(ModelError, SimulationError), held_warnings():
+        orbit = Orbit(mean)
+        models = [on_orbit(model, start + k * lap, orbit) for k in range(orbit.cycles)]
+    models = [with_whole_counts(own) for own in models]
+    if not (model.core.importers or models[0].core.counts[model.core.system.infected].any()):
+        raise ModelError("compartments: nobody is infected at the start, and nothing brings the infection in")
+    advice = Advice.of(models[0], start, start + 2 * lap)
+    # A lap of a dozen generations or more keeps the number of laps small, where the period is only a unit of time.
+    if repeat.constant and 0 < advice.exit_rate * lap < 6:
+        lap *= math.ceil(12 / (advice.exit_rate * lap))
+        advice = Advice.of(models[0], start, start + 2 * lap)
+    return _Setting(models, start, period, lap, advice)
+
+
+def _state(model: Model, start: float) -> Array:
+    core = model.core
+    return full_state(core.system.typical, core.parameters[:, None], core.counts[:, None], start)
+
+
+def _per_period(per_lap: Any, model: Model, setting: _Setting) -> Any:
+    share = setting.period / setting.lap
+    if model.core.importers or share == 1:
+        return per_lap * share if model.core.importers else np.minimum(per_lap, 1)
+    with np.errstate(divide="ignore"):
+        return -np.expm1(share * np.log1p(-np.minimum(per_lap, 1)))
+
+
+def _result(
+    model: Model, setting: _Setting, value: float, ends: Array, absent: float, settled: bool, data: Any
+) -> Persistence:
+    value, low, high = map(float, _per_period(np.array([value, *ends]), model, setting))
+    numbers = (None, value, float(absent / setting.lap)) if model.core.importers else (value, None, None)
+    return Persistence(
+        numbers[0], (low, high), numbers[1], numbers[2], setting.period, data.attrs["method"], settled, model, data
+    )
+
+
+def _by_master(model: Model, setting: _Setting, most_states: int, most_work: float) -> Persistence:
+    import xarray as xr
+
+    own = setting.models[0]
+    felt = {own.core.system.compartments[k] for k in felt_by_infected(own.core.system)}
+    if sum(own.initial[name] for name in felt) > most_states:
+        raise Unsuited("the population is too large for the master equation")
+    # Counts that the infection does not feel, such as the dead, would only multiply the states.
+    changes = {key: {k: x for k, x in event["change"].items() if k in felt} for key, event in own.events.items()}
+    own = own.replace(
+        events={key: {**own.events[key], "change": change} for key, change in changes.items() if change},
+        compartments={name: count if name in felt else 0 for name, count in own.initial.items()},
+        observed={},
+    )
+    regime = quasi_stationary(own, setting.start, setting.lap, bool(model.core.importers), most_states, most_work)
+    shares = season_shares(regime.times - 1e-9 * setting.period, regime.flux, setting.period)
+    data = xr.Dataset({"season_share": shares}, attrs=record(model, method="master", states=regime.states))
+    value = float(regime.flux.sum())
+    return _result(model, setting, value, value * (1 + np.array([-1e-5, 1e-5])), regime.absent, True, data)
+
+
+def _from_splitting(
+    model: Model, setting: _Setting, splitter: Splitter, found: LongRun, precision: float | None
+) -> Persistence:
+    import xarray as xr
+
+    kept, risks = found.laps[found.dropped :], np.array([lap.risks for lap in found.laps])
+    estimates = risks[found.dropped :].mean(axis=0)
+    value, error = float(estimates.mean()), relative_error(estimates)
+    # The estimates are skewed, so the t interval is laid on the logarithm.
+    ends = (
+        value * np.exp([-error, error])
+        if value
+        else np.array([0, share_interval(0, len(estimates) * len(kept), 0.05)[1]])
+    )
+    if not value:
+        warn("splitting reached no extinction, so the interval is only a bound; raise runs")
+    elif error > _WIDEST:
+        warn("the repeats of the splitting differ widely, so the risk and its interval may be too low; raise runs")
+    elif precision and error > 2 * precision:
+        warn(f"splitting stopped at a precision of {error:.2g}, short of {precision:g}; give periods= for more")
+    if not found.settled:
+        waited = (found.settling_laps + len(found.laps)) * setting.lap / setting.period
+        warn(
+            f"the runs had not settled after {waited:g} "
+            "periods, so the start may not be forgotten; does the population grow or shrink for ever?"
+        )
+    warn_of_haste(splitter.step, max(float(lap.haste.max()) for lap in kept))
+    times, weights = (np.concatenate([lap.seen[k] for lap in kept]) for k in (0, 1))
+    settings = {"seed": splitter.seed, "engine": splitter.method, "step": splitter.step, "runs": found.size}
+    settings |= {"repeats": len(estimates), "periods": len(kept) * setting.lap / setting.period}
+    data = xr.Dataset(
+        {
+            "season_share": season_shares(times, weights, setting.period),
+            "estimate": ("lap", _per_period(risks.mean(axis=1), model, setting)),
+        },
+        {"lap": np.arange(len(risks)) - found.dropped},
+        record(
+            model, method="splitting", tolerance=splitter.tolerance if splitter.method == "tau" else None, **settings
+        ),
+    )
+    return _result(model, setting, value, ends, np.mean([lap.absent for lap in kept]), found.settled, data)

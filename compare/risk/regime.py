@@ -1,0 +1,113 @@
+"""The long-run risk of extinction, with its words and its plot."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from compare import plots
+from compare.risk.result import SEASONS, season_name
+from compare.wording import number, plain
+from compartments.calendar import MONTH_NAMES
+from compartments.model import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class Persistence:
+    """What becomes of an infection that has lasted long enough to forget its start.
+
+    ``risk_per_period`` is the chance of dying out within one ``period``. With imports it is None, and
+    ``fade_outs_per_period`` and ``share_absent``, the share of the time with nobody infected, stand in its place.
+    ``interval`` is at 95%, for the risk or for the fade-outs. ``settled`` says whether the start was seen to be
+    forgotten. ``data`` holds ``season_share``, and from splitting the estimate of each period; its ``attrs`` say how.
+    """
+
+    risk_per_period: float | None
+    interval: tuple[float, float]
+    fade_outs_per_period: float | None
+    share_absent: float | None
+    period: float
+    method: str
+    settled: bool
+    model: Model
+    data: xr.Dataset = field(compare=False)
+
+    @property
+    def lifetime(self) -> float | None:
+        """The expected time until extinction, in the model's unit."""
+        if not (risk := self.risk_per_period):
+            return None if risk is None else math.inf
+        return self.period / -math.log1p(-risk) if risk < 1 else 0.0
+
+    @property
+    def season(self) -> str | None:
+        """The twelfth of the period in which extinction is likeliest."""
+        shares = self.data["season_share"].values
+        return season_name(self.model, shares) if self.model.period and shares.any() else None
+
+    def __repr__(self) -> str:
+        unit, attrs = self.model.time_unit, self.data.attrs
+        span = f"a period of {self.period:g} {unit}".strip() + "s" * (
+            bool(unit) and self.period != 1 and unit[-1] != "s"
+        )
+        within = (
+            ""
+            if self.method == "master"
+            else f" (95% interval {number(self.interval[0])} to {number(self.interval[1])})"
+        )
+        if self.fade_outs_per_period is not None:
+            lines = [
+                f"In the long run the infection fades out {number(self.fade_outs_per_period)} times in {span}{within}, "
+                f"and is absent {100 * (self.share_absent or 0):.3g}% of the time."
+            ]
+        elif self.risk_per_period and self.lifetime is not None:
+            lines = [
+                f"In the long run the risk of extinction in {span} is {number(self.risk_per_period)}{within}.",
+                f"The expected lifetime is {self.lifetime / self.period:.3g} periods.",
+            ]
+        else:
+            lines = [f"No extinction was reached, so the risk in {span} is below {self.interval[1]:.2g}."]
+        lines += [f"Extinction falls most often in {self.season}."] * bool(self.season)
+        if self.method == "master":
+            lines.append(f"By the master equation, on {attrs['states']:,} states.")
+        else:
+            lines.append(
+                f"By splitting: {attrs['repeats']} repeats of {attrs['runs']:,} {attrs['engine']} runs over "
+                f"{attrs['periods']:g} periods, seed {attrs['seed']}." + " They had not settled." * (not self.settled)
+            )
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the model, as data that JSON can hold."""
+        names = "risk_per_period interval lifetime season fade_outs_per_period share_absent period settled"
+        settings = {key: value for key, value in self.data.attrs.items() if key != "model"}
+        data = {name: variable.values for name, variable in self.data.variables.items()}
+        return plain(
+            {**settings, **{name: getattr(self, name) for name in names.split()}, "summary": repr(self), "data": data}
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The risk, or the fade-outs, in each twelfth of the period."""
+        ax, imports = plots.axes(ax), self.fade_outs_per_period is not None
+        total, phases = self.fade_outs_per_period or self.risk_per_period or 0.0, self.data["phase"].values
+        width = self.period / SEASONS
+        ax.bar(
+            phases + width / 2,
+            total * self.data["season_share"].values,
+            0.9 * width,
+            color=plots.BLUE,
+            label=f"{number(total)} in all",
+        )
+        if self.season in MONTH_NAMES:
+            ax.set_xticks(phases + width / 2, [name[:3] for name in MONTH_NAMES])
+        across = (
+            "month"
+            if self.season in MONTH_NAMES
+            else f"time within the period ({self.model.time_unit or 'model units'})"
+        )
+        return plots.finish(ax, across, "long-run fade-outs" if imports else "long-run risk of extinction")
