@@ -13,7 +13,7 @@ def models() -> list[str]:
     --------
     >>> import episeason as es
     >>> es.models()[:3]
-    ['bombay-plague', 'bombay-plague-reduced', 'host-vector']
+    ['bombay-plague', 'bombay-plague-reduced', 'bombay-plague-weather']
     """
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
