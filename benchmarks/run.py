@@ -6,6 +6,7 @@ import sys
 
 import ensembles
 import exact
+import risks
 import steps
 import tables
 import theory
@@ -23,6 +24,7 @@ BENCHMARKS = [
     ),
     *(steps.leaping, steps.plague_leaping, steps.leaping_elsewhere, steps.euler),
     *(ensembles.summaries, ensembles.start_up, ensembles.r0),
+    *(risks.noise, risks.splitting),
     *(theory.groups, theory.comparison, theory.daily_weather, tables.reading),
 ]
 
