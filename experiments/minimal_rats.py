@@ -2,6 +2,7 @@
 
 import calendar
 import textwrap
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,28 +50,49 @@ def _points(ax: Any, x: Any, risks: Any, **style: Any) -> None:
     ax.set_yscale("log")
 
 
+def resampled(path: Path) -> es.Model:
+    """The plague with each year's temperatures drawn from a record, moved so that its mean year is the catalogue's."""
+    drawn = PLAGUE.replace(forcings={"drawn": {"file": path, "resample": True}, **PLAGUE.forcings})
+    usual = drawn.mean_environment().forcings["drawn"]
+    fahrenheit = "32 + 1.8 * (celsius + drawn - usual)"
+    return drawn.replace(
+        forcings={**drawn.forcings, "usual": usual}, define={**PLAGUE.define, "fahrenheit": fahrenheit}
+    )
+
+
 def by_size(sheet: Sheet) -> None:
-    """Noise carries over from year to year, so later troughs vary more than the first."""
+    """The long-run yearly risk against the fewest rats on the orbit of the mean year, which is proportional to K."""
     (ax,), per_rat = sheet.panels(1, 1), PLAGUE.parameters["K"] / float(es.periodic_orbit(PLAGUE)["I"].min())
-    add = sheet.table("fewest rats on the orbit", "K", "first year from the orbit", "yearly over 20 years")
-    minima, counts, years = sheet.size(([26, 43.56, 55, 65], [1000, 1500, 3000, 5000], 20), ([3, 6], [30, 30], 2))
-    first, later = [], []
-    for seed, (minimum, runs) in enumerate(zip(minima, counts, strict=True)):
-        model = PLAGUE.with_values(K=minimum * per_rat)  # the orbit is proportional to K
-        first.append(_from_orbit(sheet, model, seed)[1])
-        options = {"method": "tau", "runs": runs, "seed": round(minimum), "from_orbit": True}
-        later.append(_yearly(es.extinction_risk(model, PEAK + 12 * years, PEAK, **options)))
-        add(f"{minimum:.0f}", f"{round(minimum * per_rat, -2):,.0f}", _text(*first[-1]), _text(*later[-1]))
-    risks, lows, highs = np.transpose(later)
-    slope, offset = np.polyfit(minima, np.log(risks), 1, w=1 / np.log(highs / lows))
-    century = 1 - 0.99**0.01
-    needed = (np.log(century) - offset) / slope
-    add(f"{needed:.0f}", f"{round(needed * per_rat, -3):,.0f}", "", "1% a century, on a line through the logarithms")
-    _points(ax, minima, later, fmt="s", label="yearly over 20 years")
-    _points(ax, minima, first, label="first year from the orbit")
+    kinds = {
+        "repeating": (PLAGUE, [26, 43.56, 56, 68, 80]),
+        "varying": (es.load("bombay-plague-weather"), [26, 43.56, 68, 130, 220, 350]),
+    }
+    if sheet.given("record"):
+        kinds["from the record"] = resampled(sheet.given("record")), [43.56, 68, 130, 220]
+    add, century = sheet.table("years", "fewest rats on the orbit", "K", "long-run yearly risk"), 1 - 0.99**0.01
+    effort = sheet.size({"runs": 200, "repeats": 12, "periods": 8}, {"runs": 10, "repeats": 2, "periods": 1})
+    for (kind, (model, minima)), marker in zip(kinds.items(), "os^", strict=False):
+        minima = sheet.size(minima, [15, 25])
+        found = [
+            es.persistence(model.with_values(K=x * per_rat), engine="tau", seed=k, **effort)
+            for k, x in enumerate(minima)
+        ]
+        risks = np.array([(one.risk_per_period, *one.interval) for one in found])
+        for minimum, risk in zip(minima, risks, strict=True):
+            add(kind, f"{minimum:.0f}", f"{round(minimum * per_rat, -2):,.0f}", _text(*risk))
+        # Between the two nearest sizes, the logarithm of the risk is taken as a line in that of the size.
+        needed = [np.exp(np.interp(-np.log(century), -np.log(row), np.log(minima), np.nan, np.nan)) for row in risks.T]
+        if np.isfinite(needed[0]):
+            add(
+                kind,
+                "{:.0f} ({:.0f} to {:.0f})".format(*needed),
+                f"{round(needed[0] * per_rat, -3):,.0f}",
+                "1% a century",
+            )
+        _points(ax, minima, risks, fmt=marker + "-", linewidth=0.8, label=f"years {kind}")
     ax.axhline(century, color="black", linewidth=0.7, linestyle="--", label="1% a century")
     ax.axvline(26, color="black", linewidth=0.7, linestyle=":", label="the paper's 26 rats")
-    sheet.label(ax, "", "fewest infected rats on the ODE's orbit (count)", "risk of extinction per year")
+    sheet.label(ax, "", "fewest infected rats on the ODE's orbit (count)", "long-run risk of extinction per year")
     sheet.draw(PLAGUE.notes)
 
 
@@ -124,4 +146,4 @@ def minimal_rats(sheet: Sheet) -> None:
 
 
 if __name__ == "__main__":
-    run(minimal_rats)
+    run(minimal_rats, record="a table of temperatures by year and month, in °C, whose years are to be resampled too")

@@ -19,8 +19,8 @@ mpl.rcParams.update({"axes.spines.top": False, "axes.spines.right": False, "lege
 class Sheet:
     """One experiment's output. With ``small``, it is cut down to seconds and its numbers are rough."""
 
-    def __init__(self, name: str, folder: Path, small: bool) -> None:
-        self.name, self.folder, self.small = name, folder, small
+    def __init__(self, name: str, folder: Path, small: bool, **files: Path | None) -> None:
+        self.name, self.folder, self.small, self.given = name, folder, small, files.get
         self.rows: list[tuple[str, ...]] = []
         self.tables: list[list[tuple[str, ...]]] = []
         folder.mkdir(parents=True, exist_ok=True)
@@ -62,13 +62,17 @@ class Sheet:
         print(f"{self.name}: wrote to {self.folder}\n{text}", flush=True)
 
 
-def run(*experiments: Callable[[Sheet], None]) -> None:
-    """Run experiments with the options of the command line."""
+def run(*experiments: Callable[[Sheet], None], **files: str) -> None:
+    """Run experiments with the options of the command line. ``files`` are further options, each with its help."""
     parser = argparse.ArgumentParser(description="Write the figure and the table of each experiment.")
     parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write to")
     parser.add_argument("--small", action="store_true", help="a quick run at a small size")
+    for name, words in files.items():
+        parser.add_argument(f"--{name}", type=Path, help=words)
     options = parser.parse_args()
     for experiment in experiments:
-        sheet = Sheet(experiment.__name__, options.out, options.small)
+        sheet = Sheet(
+            experiment.__name__, options.out, options.small, **{name: getattr(options, name) for name in files}
+        )
         experiment(sheet)
         sheet.write()

@@ -53,7 +53,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
         ("stochastic_peaks", 1, 1),
         *(
             pytest.param(*slow, marks=pytest.mark.long)
-            for slow in [("papers", 4, 4), ("minimal_rats", 3, 1), ("two_waves", 1, 1)]
+            for slow in [("papers", 4, 4), ("minimal_rats", 3, 1), ("two_waves", 1, 1), ("community_size", 1, 1)]
         ),
     ],
 )
