@@ -35,5 +35,7 @@ class Batch:
     resumed: bool = False
     weather: Weather | None = None
     """The environment of each run, if the system has random ones."""
+    outlook: tuple[float, float] | None = None
+    """A longer span that holds the times, whose edges are then found once for all the batches within it."""
     absences: bool = False
     """Whether to keep all of `layout`'s further statistics, which end with the fade-outs and the time absent."""

@@ -69,7 +69,9 @@ def calendar_fields(batch: Batch) -> dict[str, Any]:
         start, end = batch.times[[0, -1]] + batch.shifts[case]
         due = schedule(own, parameters[:, case], start, end, batch.resumed, batch.times + batch.shifts[case])
         entries.append(np.array([due.times, due.slots, due.values]))
-        edges.append([*(timeline(own, parameters[:, case], start, end).edges[1:-1] if leaping else ()), np.inf])
+        span = (batch.outlook if len(firsts) == 1 and not weather else None) or (start, end)
+        found = timeline(own, parameters[:, case], *span).edges if leaping else np.empty(0)
+        edges.append([*found[(found > start) & (found < end)], np.inf])
     times, slots, values = np.hstack(entries)
     return {
         "calendar": calendar,

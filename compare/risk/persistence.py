@@ -131,7 +131,7 @@ def _setting(model: Model) -> _Setting:
     lap = period if repeat.constant else repeat.period
     start, models = max(repeat.start, lap * math.floor(model.start / lap)), [model]
     with suppress(ModelError, SimulationError), held_warnings():
-        orbit = Orbit(mean)
+        orbit = Orbit(mean, rtol=1e-6)
         models = [on_orbit(model, start + k * lap, orbit) for k in range(orbit.cycles)]
     models = [with_whole_counts(own) for own in models]
     if not (model.core.importers or models[0].core.counts[model.core.system.infected].any()):

@@ -78,6 +78,8 @@ class Mover:
     threads: int = 1
     counted: tuple[int, ...] = ()
     stop_at_extinction: bool = False
+    outlook: tuple[float, float] | None = None
+    """The whole span that the particles are to go through."""
 
     def advance(
         self, population: Population, start: float, end: float, tag: tuple[int, ...]
@@ -105,6 +107,7 @@ class Mover:
             stop_at_extinction=self.stop_at_extinction,
             resumed=resumed,
             weather=weather,
+            outlook=self.outlook,
             absences=True,
         )
         values, statistics = engine.run(batch, self.threads)

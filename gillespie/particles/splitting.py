@@ -72,6 +72,7 @@ class Splitter:
         )
         found, absent, events, haste = np.zeros((4, len(population.groups)))
         seen, times = [], guide.times + shift
+        mover = replace(mover, outlook=(times[0], times[-1]))
         for stage in range(len(times) - 1):
             still_wanted()
             before = population
