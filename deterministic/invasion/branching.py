@@ -108,7 +108,7 @@ def _any_of(count: Node, p: Node) -> Node:
 
 
 @lru_cache(maxsize=32)
-def _equations(linear: Terms, crowded: bool) -> list[Node]:
+def backward_equations(linear: Terms, crowded: bool) -> list[Node]:
     """dp/dt, with p held in the entries after the model's own state."""
     system = linear.system
     p = {k: graph.state(system.size + j) for j, k in enumerate(system.infected)}
@@ -158,7 +158,7 @@ class Backward:
         pulses: dict[float, Any],
         crowded: bool = False,
     ) -> None:
-        system, nodes, size = core.system, _equations(linear, crowded), core.system.size
+        system, nodes, size = core.system, backward_equations(linear, crowded), core.system.size
         slope, breaks = (
             function(system, core.parameters, nodes),
             [*pulses, *schedule(system, core.parameters, start, end).times],

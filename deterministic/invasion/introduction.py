@@ -28,7 +28,9 @@ from deterministic.invasion.branching import Backward, all_die, periodic_surviva
 from deterministic.invasion.disease_free import DiseaseFree
 from deterministic.invasion.few import check_independence
 from deterministic.invasion.linearisation import Linearisation, linearise, pulse_matrices, pulse_matrix, require_linear
+from deterministic.invasion.random_lines import RandomLines
 from deterministic.invasion.resident import invasion
+from deterministic.invasion.stand_in import without_spread
 from deterministic.invasion.terms import terms
 from deterministic.ode.cycle import Cycle, cycle
 from deterministic.ode.flow import Extension
@@ -54,6 +56,7 @@ def extinction_probability(
 
     It is the limit for a large population. They meet what runs from ``start`` meet: the initial counts, followed
     forward without infection, with interventions at their real dates. Those before ``start`` are left out.
+    In random years it is the mean over the weather, good to 1e-3, and ``settled`` and ``invader`` are refused.
 
     Parameters
     ----------
@@ -75,11 +78,24 @@ def extinction_probability(
     start = start_time(model, start)
     if until is not None and check.number(until, "until") <= start:
         raise ModelError(f"until: is a time, and must be after the start, {start:g}; got {until:g}")
+    if check.flag(settled, "settled") or invader is not None:
+        model.core.system.require_fixed("the orbit that settled= or invader= asks for")
     if invader is not None:
         return _of_invader(model, invader, start, until)
     warn_of_skipped(model.core.system, model.core.parameters, start_time(model, None), start)
-    lasting = survival(model, start, until, check.flag(settled, "settled"))
-    return float(all_die(lasting, first_cases(model.core)))
+    return fate(model, start, until, settled)[0]
+
+
+def fate(model: Model, start: float, until: float | None = None, settled: bool = False) -> tuple[float, Array]:
+    """The chance that all the initial infected die out, and `survival`, which in random years is a rough mean."""
+    model, cases = without_spread(model), first_cases(model.core)
+    if not model.core.system.random:
+        lasting = survival(model, start, until, settled)
+        return float(all_die(lasting, cases)), lasting
+    require_infected(model, _PURPOSE)
+    require_no_import(model.core, _PURPOSE)
+    lines = RandomLines(model, start, cases)
+    return lines.all_die(until), lines.lasting
 
 
 def _of_invader(model: Model, invader: Sequence[str] | str, start: float, until: float | None) -> float:

@@ -5,7 +5,9 @@ Near the disease-free state ``dJ/dt = (A(t) - B(t)) J``, with new infections in 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,12 +16,14 @@ from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError
 from compartments.model import Model
-from compartments.results import record, time_coordinate
+from compartments.results import record, require_infected, time_coordinate
 from deterministic.invasion.floquet import Grid, Periodic, Unstable, product
 from deterministic.invasion.linearisation import Linearisation, linearise
+from deterministic.invasion.lyapunov import Lyapunov
 from deterministic.invasion.marking import require_marked
 from deterministic.invasion.resident import invasion
 from deterministic.invasion.sparse_floquet import Blocks
+from deterministic.invasion.stand_in import without_spread
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +36,7 @@ def r0(model: Model, *, invader: Sequence[str] | str | None = None) -> float:
 
     With seasons this is not the R0 of the averaged rates, except in the plain SIR. It is a long-run quantity,
     taken at `disease_free_state`. With a one-off change such as a lockdown it is that of the conditions at the
-    start, and a warning says so.
+    start, and a warning says so. In random years it is a mean over the weather, good to 1e-3.
 
     ``invader`` lists the infected compartments of a second infection. The result is then its invasion number, taken
     where the other infection settles by itself.
@@ -43,8 +47,25 @@ def r0(model: Model, *, invader: Sequence[str] | str | None = None) -> float:
     >>> round(es.r0(es.load("seir")), 6)
     1.896069
     """
-    linear = linearise(model, "R0") if invader is None else invasion(model, invader, "R0")
-    return _number(linear, linear.core.sections["infected"])
+    linear = _long_run(model, "R0", invader)
+    return _number(linear, _structure(linear).core.sections["infected"])
+
+
+def _long_run(model: Model, purpose: str, invader: Sequence[str] | str | None = None) -> Linearisation | Lyapunov:
+    if invader is not None:
+        model.core.system.require_fixed("the orbit that invader= asks for")
+        return invasion(model, invader, purpose)
+    require_infected(model, purpose)
+    model = without_spread(model)
+    return Lyapunov(model, purpose) if model.core.system.random else linearise(model, purpose)
+
+
+def _structure(linear: Linearisation | Lyapunov) -> Linearisation:
+    return linear.linear if isinstance(linear, Lyapunov) else linear
+
+
+def _growth(linear: Linearisation | Lyapunov) -> float:
+    return (linear if isinstance(linear, Lyapunov) else linear.spectrum).growth_rate()
 
 
 def type_reproduction_number(model: Model, compartments: Sequence[str] | str) -> float:
@@ -58,7 +79,7 @@ def type_reproduction_number(model: Model, compartments: Sequence[str] | str) ->
     >>> round(es.type_reproduction_number(es.load("host-vector"), ["I"]), 6)
     2.504061
     """
-    linear = linearise(model, "a type reproduction number")
+    linear = _long_run(model, "a type reproduction number")
     chosen = check.names(compartments, "compartments", model.infected, "infected compartment")
     if not chosen:
         raise ModelError("compartments: name at least one infected compartment")
@@ -84,16 +105,25 @@ def persists(counted: Array, label: str) -> ModelError:
     )
 
 
-def _number(linear: Linearisation, chosen: Sequence[str]) -> float:
+def _number(long_run: Linearisation | Lyapunov, chosen: Sequence[str]) -> float:
+    linear = _structure(long_run)
     require_marked(linear)
     names = [linear.system.compartments[k] for k in linear.system.infected]
-    return number_of(linear.spectrum, np.isin(names, chosen), ", ".join(chosen))
+    counted, label, guess = np.isin(names, chosen), ", ".join(chosen), 1.0
+    if not isinstance(long_run, Lyapunov):
+        return number_of(linear.spectrum, counted, label)
+    with suppress(Unstable):
+        guess = linear.spectrum.reproduction_number(counted)
+    if (number := long_run.reproduction_number(counted, guess)) == math.inf:
+        raise persists(counted, label)
+    return number
 
 
 def growth_rate(model: Model, *, invader: Sequence[str] | str | None = None) -> float:
     """The long-run exponential rate at which a few infected multiply: the dominant Floquet exponent.
 
-    With ``invader``, it is that of a second infection, as in `r0`.
+    With ``invader``, it is that of a second infection, as in `r0`. In random years it is the top Lyapunov exponent,
+    good to 1e-3: the rate of almost every run, which is less than that of their mean.
 
     Examples
     --------
@@ -101,8 +131,7 @@ def growth_rate(model: Model, *, invader: Sequence[str] | str | None = None) -> 
     >>> round(es.growth_rate(es.load("seir")), 5)
     7.57689
     """
-    purpose = "the growth rate"
-    return (linearise(model, purpose) if invader is None else invasion(model, invader, purpose)).spectrum.growth_rate()
+    return _growth(_long_run(model, "the growth rate", invader))
 
 
 class Numbers(NamedTuple):
@@ -125,14 +154,17 @@ def reproduction_numbers(model: Model, reasons: dict[str, str]) -> Numbers:
                 reasons[name] = str(error)
             return None
 
-    if not (linear := attempt("R0", linearise, model, "R0")):
+    if not (linear := attempt("R0", _long_run, model, "R0")):
         return Numbers(None, {}, None)
     basic, types = attempt("R0", _number, linear, model.infected), {}
     if basic is not None:
-        entered = sorted({i for which, i, _ in linear.terms.entries if which == 0})
+        entered = sorted({i for which, i, _ in _structure(linear).terms.entries if which == 0})
         names = [model.infected[i] for i in entered] if len(entered) <= _MOST_TYPES else []
-        types = {name: attempt(f"type number of {name}", _number, linear, [name]) for name in names}
-    return Numbers(basic, types, attempt("growth rate", lambda: linear.spectrum.growth_rate()))
+        types = {
+            name: basic if len(names) == 1 else attempt(f"type number of {name}", _number, linear, [name])
+            for name in names
+        }
+    return Numbers(basic, types, attempt("growth rate", _growth, linear))
 
 
 def control_effort(type_number: float) -> float:

@@ -37,7 +37,7 @@ def run(
     if "R0" in reasons:
         raise ModelError(reasons["R0"])
     with held_warnings():  # they have been given
-        free = es.disease_free_state(model)
+        free = es.disease_free_state(model.mean_environment())
     state = {name: [float(pick(free[name].values)) for pick in (min, max)] for name in model.compartments}
     if not as_json:
         printing.numbers(*found, model.time_unit)
@@ -46,8 +46,10 @@ def run(
             for name, (low, high) in state.items()
             if high
         ]
+        where = " in the mean environment" * bool(model.core.system.random)
         printing.say(
-            f"Disease-free state: {', '.join(shown[:_MOST_SHOWN]) or 'nobody'}" + ", ..." * (len(shown) > _MOST_SHOWN)
+            f"Disease-free state{where}: {', '.join(shown[:_MOST_SHOWN]) or 'nobody'}"
+            + ", ..." * (len(shown) > _MOST_SHOWN)
         )
     data = {"r0": found.r0, "type_reproduction_numbers": found.types, "growth_rate": found.growth_rate}
     printing.deliver(data | {"disease_free_state": state}, out, as_json)

@@ -1,0 +1,92 @@
+"""Means over the weather, from scrambled Sobol points with fixed seeds.
+
+The draws nearest to the time that matters take the first dimensions, which are the most even. The error of a mean is
+taken from the scatter of independent scramblings.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.core import Core
+from compartments.weather import Draws, Weather, correlate, values_at
+
+ACCURACY = 1e-3
+SCRAMBLINGS = 8
+_STANDARD_ERRORS = 3
+_MOST_DIMENSIONS = 1024
+"""Further draws are pseudo-random."""
+_MOST_LANES, _MOST_DRAWS = 8192, 2**23
+BUDGET = 6e9
+"""The operations on single numbers that one mean may take. Counting these, not seconds, makes the result repeat."""
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+class Environments:
+    """A fixed, endless sequence of environments from ``start`` to ``end``, for each of some scramblings."""
+
+    def __init__(self, core: Core, start: float, end: float, focus: float, scramblings: Sequence[int]) -> None:
+        from scipy.stats import qmc
+
+        self.system, self.parameters = core.system, core.parameters[:, None]
+        self.dates = {source: source.dates(self.parameters, start, end) for source in self.system.sources}
+        middles = np.concatenate([(knots[1:] + knots[:-1]) / 2 for _, knots in self.dates.values()])
+        self.dimensions = np.argsort(np.argsort(np.abs(middles - focus), kind="stable"))
+        self.generators = [np.random.default_rng(number) for number in scramblings]
+        self.engines = [qmc.Sobol(min(len(middles), _MOST_DIMENSIONS), seed=one) for one in self.generators]
+
+    def most(self) -> int:
+        """The points that one batch may take from each scrambling."""
+        lanes = min(_MOST_LANES, _MOST_DRAWS / len(self.dimensions))
+        return 2 ** max(int(math.log2(lanes / len(self.engines))), 0)
+
+    def next(self, points: int) -> Weather:
+        """The next ``points`` of each scrambling, one scrambling after another."""
+        from scipy.special import ndtri
+
+        levels = np.vstack(
+            [
+                np.hstack([engine.random(points), generator.random((points, len(self.dimensions) - engine.d))])
+                for engine, generator in zip(self.engines, self.generators, strict=True)
+            ]
+        )
+        deviates, draws = ndtri(levels.clip(2.0**-31)[:, self.dimensions]), {}
+        for source, (numbers, knots) in self.dates.items():
+            own, deviates = np.split(deviates, [len(numbers)], axis=1)
+            correlate(own, source.clock(self.parameters)[2])
+            values = values_at(self.system, source, self.parameters, numbers, own, np.arange(len(own)))
+            draws[source] = Draws(knots, own, np.asfortranarray(values))
+        return Weather(self.system, draws)
+
+
+Measure = Callable[[Weather], tuple[Array, float]]
+"""Gives quantities over (quantity, environment), and the operations that they took."""
+
+
+def largest_mean(parts: Sequence[tuple[Environments, Measure]], aim: Callable[[float], float]) -> Estimate:
+    """That of the quantity whose mean is largest. The points double until the error is within ``aim`` of the value,
+    or the budget is spent.
+    """
+    sums, points, more, spent = np.zeros(()), 0, 256, 0.0
+    while True:
+        found = []
+        for environments, measure in parts:
+            size, total = min(more, environments.most()), np.zeros(())
+            for _ in range(more // size):
+                values, work = measure(environments.next(size))
+                total, spent = total + values.reshape(len(values), -1, size).sum(axis=2), spent + work
+            found.append(total)
+        sums, points = sums + np.hstack(found), points + more
+        means = sums[sums.sum(axis=1).argmax()] / points
+        estimate = Estimate(float(means.mean()), _STANDARD_ERRORS * float(means.std(ddof=1)) / math.sqrt(len(means)))
+        # While points are cheap they go on past the aim, since the error is itself only an estimate.
+        if estimate.error <= aim(estimate.value) * (0.1 if spent < BUDGET / 30 else 1) or 2 * spent > BUDGET:
+            return estimate
+        more = points
