@@ -25,12 +25,14 @@ class Builder:
         groups: list[str],
         values: dict[str, Array],
         forcings: dict[str, list[Any]],
+        noises: list[str],
         mixing: Array | None,
     ) -> None:
         self.model, self.groups, self.values, self.mixing = model, groups, values, mixing
         self.base, system = model.core.sections, model.core.system
-        self.forcings, self.local = forcings, {*model.compartments, *values, *forcings, *system.variables}
-        differing = {system.names[name] for name in (*values, *forcings)}
+        self.forcings, self.local = forcings, {*model.compartments, *values, *forcings, *noises, *system.variables}
+        differing = {system.names[name] for name in (*values, *forcings, *noises)}
+        _require_alike(model, noises, {system.names[name]: name for name in (*values, *forcings)})
         for name in model.define:
             node = system.expression(name, name)
             if node.level & graph.STATE or not differing.isdisjoint(graph.walk([node])):
@@ -39,13 +41,13 @@ class Builder:
             "name": f"{model.name}-{len(groups)}-groups",
             "observed": {},
             "infected": [],
-            "outputs": [],
+            "outputs": [name for name in model.outputs if name in system.forcing_names and name not in self.local],
             "continuous": [],
         }
         self.sections |= {key: {} for key in ("compartments", "events", "interventions", "disease_free", "labels")}
         self.sections |= {
-            key: {n: v for n, v in self.base[key].items() if n not in self.local}
-            for key in ("parameters", "forcings", "define")
+            key: {n: v for n, v in self.base.get(key, {}).items() if n not in self.local}
+            for key in ("parameters", "forcings", "noise", "define")
         }
         self.contacts: dict[str, dict[int, str]] = {}
         """For each event that is mixed, and each compartment that is met in it, the name of the size of a group."""
@@ -122,7 +124,7 @@ class Builder:
             return [self._renamed(item, group) for item in value] if isinstance(value, list) else value
         tokens = tokenize(value, "model")
         return " ".join(
-            f"{a}_{group}" if a in self.local and b != "(" else a
+            f"{a}_{group}" if a in self.local and b not in ("(", "=") else a
             for a, b in zip(tokens, [*tokens[1:], ""], strict=True)
         )
 
@@ -138,6 +140,9 @@ class Builder:
                 )
         for name, entries in self.forcings.items():
             self._add("forcings", f"{name}_{group}", entries[number])
+        for name in (name for name in self.model.noise if name in self.local):
+            entry = base["noise"][name]
+            self._add("noise", f"{name}_{group}", {part: self._renamed(x, group) for part, x in entry.items()})
         self.sections["labels"] |= {
             f"{name}_{group}": f"{text} ({group})" for name, text in base["labels"].items() if name in self.local
         }
@@ -213,3 +218,16 @@ class Builder:
                 f"{source}_moves_to_{self.groups[j]}",
                 {"rate": f"{float(rates[i, j])!r} * {source}", "change": {source: -1, target: 1}},
             )
+
+
+def _require_alike(model: Model, apart: list[str], differing: dict[Node, str]) -> None:
+    """Refuse a shared noise that reads something which differs between groups."""
+    for forcing in model.core.system.random:
+        if forcing.law and (name := forcing.key.removeprefix("noise.")) not in apart:
+            source = forcing.source
+            clock = [source.every, source.at, source.correlation] if source else []
+            for node in (node for node in graph.walk(forcing.law.nodes + clock) if node in differing):
+                raise ModelError(
+                    f"{forcing.key}: reads {differing[node]}, which differs between groups, so they cannot share its "
+                    f"draws; give independent=[{name!r}], or share a standard noise and scale it in [define]"
+                )

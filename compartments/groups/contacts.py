@@ -68,7 +68,7 @@ class Contacts:
         lists = {
             "state": self.system.compartments,
             "parameter": self.system.parameters,
-            "forcing": [*self.core.sections["forcings"]],
+            "forcing": [*self.system.forcing_names],
         }
         if node.op in lists:
             return name(lists[node.op][node.value])

@@ -1,4 +1,4 @@
-"""A forcing of its own for each group, from the ways in which one can be written."""
+"""A forcing of its own for each group, from the ways in which one can be written; and random draws of its own."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -22,6 +22,33 @@ def own_forcings(model: Model, groups: list[str], given: Mapping[str, Any]) -> d
     return found
 
 
+def drawn_apart(model: Model, independent: Any) -> list[str]:
+    """The noises and resampled forcings that each group draws for itself. Those of one record go together."""
+    records = {name: entry.get("record", name) for name, entry in model.forcings.items() if entry.get("resample")}
+    random = [*records, *model.noise]
+    if isinstance(independent, bool | np.bool_):
+        return random if independent else []
+    listed = check.names(independent, "independent", random, "noise or resampled forcing")
+    chosen = {records[name] for name in listed if name in records}
+    return [name for name in random if name in listed or records.get(name) in chosen]
+
+
+def with_records(
+    model: Model, groups: list[str], own: dict[str, list[dict[str, Any]]], apart: list[str]
+) -> dict[str, list[dict[str, Any]]]:
+    """The groups' ``own`` forcings and those drawn ``apart``, each with the record whose draws it follows."""
+    base, found = model.core.sections["forcings"], {}
+    for name in (name for name in base if name in own or name in apart):
+        record, entries = base[name].get("record", name), own.get(name, [base[name]] * len(groups))
+        found[name] = [
+            entry | {"record": f"{record}_{group}" if name in apart else entry.get("record", record)}
+            if entry.get("resample")
+            else entry
+            for group, entry in zip(groups, entries, strict=True)
+        ]
+    return found
+
+
 def _by_group(column: Any, groups: list[str], key: str, base: dict[str, Any]) -> list[Any]:
     if isinstance(column, Mapping):
         named = {check.choice(str(group), key, groups, "group"): entry for group, entry in column.items()}
@@ -39,10 +66,11 @@ def _entry(given: Any, base: dict[str, Any], key: str) -> dict[str, Any]:
     """A whole entry stands by itself. A shorter spelling takes the rest from the model's own."""
     if isinstance(given, Mapping):
         return dict(given) if given.keys() & {"file", "times"} else base | dict(given)
+    kept: dict[str, Any] = {option: base[option] for option in ("repeat", "resample") if option in base}
     if isinstance(given, str | os.PathLike):
-        return {"file": os.fspath(given), "repeat": base["repeat"]}
+        return {"file": os.fspath(given), **kept}
     if hasattr(given, "columns"):
-        return {"file": given, "repeat": base["repeat"]}
+        return {"file": given, **kept}
     if isinstance(given, Real):
         return base | {"values": [check.number(given, key)] * len(base["times"])}
     if isinstance(given, Sequence | np.ndarray):

@@ -10,7 +10,7 @@ from compartments import limits
 from compartments.arguments import Array
 from compartments.errors import ModelError, brief
 from compartments.groups.builder import Builder
-from compartments.groups.forcings import own_forcings
+from compartments.groups.forcings import drawn_apart, own_forcings, with_records
 from compartments.model import Model
 from compartments.results import require_model
 
@@ -25,6 +25,7 @@ def stratify(
     forcings: Mapping[str, Any] | None = None,
     contacts: Sequence[str] | None = None,
     population: str | float | None = None,
+    independent: bool | Sequence[str] = False,
 ) -> Model:
     """Copies of a model, coupled by contact and by migration. Compartment ``I`` of group ``a`` is ``I_a``.
 
@@ -50,6 +51,8 @@ def stratify(
         vertical transmission and shedding stay at home. The model's ``notes`` list them.
     population
         The size of a group, as an expression, in place of what prevalence is taken over. With 1, counts are mixed.
+    independent
+        The noises and resampled forcings that each group draws for itself, or True for all. The others are shared.
 
     Examples
     --------
@@ -79,7 +82,9 @@ def stratify(
                 f"values.{name}: expected one value for each of the {len(names)} groups, got {len(column)}"
             )
     weights = None if mixing is None else _matrix(mixing, "mixing", len(names))
-    builder = Builder(model, names, own, own_forcings(model, names, tables), weights)
+    apart = drawn_apart(model, independent)
+    by_group = with_records(model, names, own_forcings(model, names, tables), apart)
+    builder = Builder(model, names, own, by_group, [name for name in apart if name in model.noise], weights)
     if mixing is not None:
         builder.choose_contacts(contacts, population)
     elif contacts is not None or population is not None:
