@@ -20,8 +20,8 @@ from compartments.model import Model
 from compartments.results import our_name, require_infected, start_time
 from compartments.seeds import choose_seed
 from deterministic.invasion.background import carried, origins
-from deterministic.invasion.branching import all_die, require_no_import
-from deterministic.invasion.introduction import first_cases, survival
+from deterministic.invasion.branching import require_no_import
+from deterministic.invasion.introduction import fate, first_cases
 from deterministic.invasion.reproduction import r0
 from deterministic.ode.cycle import cycle
 from deterministic.ode.solve import ode_path
@@ -39,35 +39,35 @@ _NOTABLE = 0.03
 
 
 class _Introduction(NamedTuple):
-    """The ``model`` has the counts of the ``date``. ``lasting`` is each type's chance by the branching process."""
+    """The ``model`` has the counts of the ``date``.
+
+    By the branching process, ``failure`` is the chance that all lines die, and ``lasting`` that each type's does not.
+    """
 
     model: Model
     date: float
+    failure: float
     lasting: Array
 
     @classmethod
     def of(cls, model: Model, date: float) -> _Introduction:
         require_no_import(model.core, "the chance of an outbreak")
         try:
-            return cls(model, date, survival(model, date))
+            return cls(model, date, *fate(model, date))
         except ModelError as error:  # the runs can still answer
             warn(f"there is no branching value: {error}")
-            return cls(model, date, np.full(len(model.infected), np.nan))
-
-    @property
-    def chance(self) -> float:
-        return 1 - float(all_die(self.lasting, first_cases(self.model.core)))
+            return cls(model, date, math.nan, np.full(len(model.infected), np.nan))
 
     @property
     def end(self) -> float:
         model = self.model
         span = _PERIODS * model.period if model.period else (model.end or model.start + 1e6) - model.start
-        records = [table.knots[-1] for table in model.core.system.forcings if not table.period]
+        records = [table.knots[-1] for table in model.core.system.typical.forcings if not table.period]
         return float(min([self.date + span, *records]))
 
     def peak(self) -> float:
-        """The ODE's highest infected total, within a few periods."""
-        model, end = self.model, min(self.end, self.date + 5 * (self.model.period or math.inf))
+        """The ODE's highest infected total, within a few periods, in the mean environment."""
+        model, end = self.model.mean_environment(), min(self.end, self.date + 5 * (self.model.period or math.inf))
         with suppress(ModelError, SimulationError):
             return ode_path(model, self.date, end).extreme(model.core.system.infected, 1)[1]
         return math.inf
@@ -87,7 +87,7 @@ class _Introduction(NamedTuple):
         )
         dead, taken = (int(result[our_name(model, name)].count()) for name in ("extinction_time", "stop_time"))
         low, high = share_interval(taken, runs, 0.05)[0], share_interval(runs - dead, runs, 0.05)[1]
-        return {"simulated": taken / runs, "low": low, "high": high, "branching": self.chance}
+        return {"simulated": taken / runs, "low": low, "high": high, "branching": 1 - self.failure}
 
 
 def _default_size(introductions: Sequence[_Introduction]) -> float:
@@ -101,6 +101,8 @@ def _default_size(introductions: Sequence[_Introduction]) -> float:
     population = first + core.counts[pools].sum() if pools else _LARGEST_DEFAULT
     safe = math.log(_UNLIKELY) / math.log1p(-min(hardest, 0.5)) if hardest > 1e-9 else max(1000, 100 * first)
     size = min(safe, _LARGEST_DEFAULT, max(0.1 * population, 20))
+    if core.system.random and hardest > 1e-9:  # a bad year can end many lines at once
+        size = min(_LARGEST_DEFAULT, max(0.1 * population, 20))
     if best.lasting.max() > 1e-9 and size > 20:
         size = max(20, min(size, best.peak() / 2))
     return math.ceil(max(size, 2 * first))
@@ -124,7 +126,7 @@ def _disagreement(data: xr.Dataset, where: Sequence[str], introductions: Sequenc
 def _dates(model: Model, starts: Any) -> tuple[Array, Array]:
     """The dates as they are shown, and as they are met: in a periodic model, one before its start is a year later."""
     try:
-        repeat = cycle(model.core, "")
+        repeat = cycle(model.mean_environment().core, "")
         period = repeat.period if model.period and not repeat.constant and not repeat.start else None
     except ModelError:
         period = None
@@ -211,7 +213,8 @@ def threshold_scan(
             lambda k, _: {"r0": numbers[k]} | cases[k].counted(chosen, runs, k * runs, options | {"seed": seed}),
         )
         crossings = [values[k : k + 2] for k in np.flatnonzero(np.diff(numbers > 1))]
-        critical = [brentq(lambda value: r0(scaled(value)) - 1, *ends, rtol=1e-8) for ends in crossings]
+        rtol = 1e-4 if model.core.system.random else 1e-8
+        critical = [brentq(lambda value: r0(scaled(value)) - 1, *ends, rtol=rtol) for ends in crossings]
     data = study_table(model, "value", values, rows, seed=seed, size=chosen, runs=runs, parameter=name)
     finding = f"R0 does not cross 1 over these values of {name}."
     if critical:

@@ -89,6 +89,7 @@ def convergence(
     """How runs close in on the ODE as the population ``parameter`` grows. ``value`` is the fitted exponent.
 
     The error of a run is its root-mean-square distance from the ODE, relative to the ODE's own size.
+    In random years that is the ODE in the run's own environment.
     Theory gives -1/2, if the initial infected grow with the population. Other options go to `simulate`.
 
     Examples
@@ -103,12 +104,12 @@ def convergence(
         raise ModelError("values: expected two or more sizes above 0")
 
     def point(k: int, value: float) -> dict[str, float]:
-        ensemble, ode = (
-            simulate(scaled(value), times, runs, seed, first_run=k * runs, **options),
-            solve(scaled(value), times),
+        ensemble = simulate(scaled(value), times, runs, seed, first_run=k * runs, **options)
+        ode = solve(
+            scaled(value), times, runs=runs if model.core.system.random else None, seed=seed, first_run=k * runs
         )
         squares = sum(np.square(ensemble[c].values - ode[c].values).sum(axis=1) for c in model.compartments)
-        errors = np.sqrt(squares / sum(np.square(ode[c].values).sum() for c in model.compartments))
+        errors = np.sqrt(squares / sum(np.square(ode[c].values).sum(axis=-1) for c in model.compartments))
         return {"error": np.mean(errors), "standard_error": np.std(errors, ddof=1) / math.sqrt(runs)}
 
     data = study_table(model, "value", values, each_value("Sizes", values, point), seed=seed, parameter=name, runs=runs)

@@ -12,9 +12,10 @@ from compartments.arguments import Array
 from compartments.core import Core
 from compartments.errors import warn
 from compartments.expressions.evaluate import stacked
-from compartments.model import Model
+from compartments.model import Model, on_system
 from compartments.schedule import full_state
 from compartments.system import System
+from deterministic.invasion.stand_in import background_nodes, reads_weather
 from deterministic.invasion.terms import terms
 from deterministic.ode.flow import Extension, Flow
 from deterministic.ode.solve import Path
@@ -99,9 +100,15 @@ def carried(model: Model, dates: Array) -> list[Model]:
 
     Those are carried there from the model's start. What is due on the date itself is left to happen.
     """
-    core, system, start = model.core, model.core.system, model.start
+    core, start = on_system(model, model.core.system.typical).core, model.start
+    system = core.system
     if not (dates > start).any():
         return [model] * len(dates)
+    if model.core.system.random and reads_weather(model, background_nodes(model, False)):
+        warn(
+            "the uninfected depend on the weather, and are carried to each date in the mean environment; "
+            "the weather is random from that date on"
+        )
     first = full_state(system, core.parameters, core.counts, start)
     path = Path(uninfected_flow(core, start, first_state(core, start), False).until(dates.max(), dates))
     seen = {

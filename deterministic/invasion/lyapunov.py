@@ -60,7 +60,7 @@ class Lyapunov:
         linear, size = self.linear.terms, len(self.linear.terms.types)
         zeros = {graph.parameter(k): ZERO for k in np.flatnonzero(self.linear.core.parameters == 0).tolist()}
         nodes = graph.substitute(list(linear.entries.values()), zeros)
-        seen = self.linear.entries(self._times()).any(axis=1)
+        seen = np.count_nonzero(self.linear.entries(self._times()), axis=1)
         links = [
             key[1:]
             for key, node, acts in zip(linear.entries, nodes, seen, strict=True)

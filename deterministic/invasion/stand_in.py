@@ -32,10 +32,10 @@ def without_spread(model: Model) -> Model:
 
 def stand_in(model: Model, purpose: str) -> Model:
     """It has a period, if need be that of its pulses or of its draws."""
-    for forcing in model.core.system.random:
-        if not forcing.source:
+    for random in model.core.system.random:
+        if not random.source:
             raise ModelError(
-                f"{forcing.key}: gamma_white belongs to Euler steps, and {purpose} cannot include it; "
+                f"{random.key}: gamma_white belongs to Euler steps, and {purpose} cannot include it; "
                 "give a noise with every, or use model.mean_environment()"
             )
     period = model.period or _own_period(model)
