@@ -19,6 +19,8 @@ _FEW = 0.002
 """The infected are few while the ODE has used up less than this share of any compartment that it draws on."""
 _DEPLETION = 0.01
 _MOST_EXACT_EVENTS = 1e8
+_IN_RANDOM_YEARS = 2e-3
+"""The least tolerance between two means over the weather, each of which is good to 1e-3."""
 
 
 def _attempt(function: Callable[[Model], Any], model: Model) -> Any:
@@ -54,7 +56,8 @@ def _span(model: Model) -> Array:
 
 def check_spelling(model: Model, tolerance: float = 1e-4) -> bool:
     """Each of `spellings` gives the same R0, growth rate, extinction probability and ODE, or the same refusals."""
-    times, names = _span(model), list(model.compartments)
+    times, names, random = _span(model), list(model.compartments), bool(model.core.system.random)
+    tolerance = max(tolerance, _IN_RANDOM_YEARS * random)
     with held_warnings():
         r0, growth, dying, path = (
             _attempt(f, model) for f in (es.r0, es.growth_rate, es.extinction_probability, partial(_path, times, names))
@@ -64,7 +67,7 @@ def check_spelling(model: Model, tolerance: float = 1e-4) -> bool:
             for what, function, expected, floor in (
                 ("R0", es.r0, r0, 1e-3),
                 ("the growth rate", es.growth_rate, growth and growth / other.scale, 1 / (other.scale * np.ptp(times))),
-                ("the extinction probability", es.extinction_probability, dying, 0.1),
+                ("the extinction probability", es.extinction_probability, dying, 1 if random else 0.1),
                 ("the ODE", solve, path, 1e-4 * model.core.counts.max()),
             ):
                 _require_same(
@@ -77,6 +80,7 @@ def check_groups(model: Model, groups: int = 3, tolerance: float = 1e-4) -> bool
     """Identical groups that mix unevenly, each with weights that sum to 1, have the R0, growth rate and ODE of one."""
     weights = 1.0 + np.arange(groups**2).reshape(groups, groups) ** 2 % 5
     times, names = _span(model), list(model.compartments)
+    tolerance = max(tolerance, _IN_RANDOM_YEARS * bool(model.core.system.random))
     with held_warnings():
         many = _attempt(lambda one: es.stratify(one, groups, weights / weights.sum(axis=1, keepdims=True)), model)
         if many is None:
@@ -100,7 +104,7 @@ def check_groups(model: Model, groups: int = 3, tolerance: float = 1e-4) -> bool
 def check_theory(model: Model, runs: int = 4000, seed: int = 1, theory: Model | None = None) -> bool:
     """While the infected are few, runs die out as often as the branching process says, of this model or of ``theory``.
 
-    It applies without imports, to a population that is large enough for some lines to die out meanwhile.
+    It applies without imports or random years, to a population that is large enough for some lines to die out meanwhile.
     """
     from scipy.stats import binom
 
@@ -150,7 +154,7 @@ def check_engines(
 ) -> bool:
     """Exact runs and leaps have the distribution that the master equation gives, of this model or of ``theory``.
 
-    It applies to models without interventions that have up to some thousands of states.
+    It applies to models without interventions or random years that have up to some thousands of states.
     """
     times = [model.start, _span(model)[1] if until is None else until]
     with held_warnings():

@@ -37,12 +37,14 @@ def spellings(model: Model) -> list[Spelling]:
     """
     model = model.replace(observed={}, labels={}, outputs=[])
     idle = model.replace(compartments={_fresh(model, "idle"): 7, **model.compartments})
+    # A record is drawn from by whole periods, so it can only be moved by those.
+    periods = 2 if any(table.get("resample") for table in model.forcings.values()) else 2.37
     return [
         Spelling("rates rearranged", _rearranged(model)),
         Spelling("events split in two", _split(model)),
         _renamed(model),
         _retimed("another time unit", model, 365.0, 0.0),
-        _retimed("a later start", model, 1.0, 2.37 * (model.period or 1)),
+        _retimed("a later start", model, 1.0, periods * (model.period or 1)),
         Spelling("an idle compartment added", idle),
     ]
 
@@ -127,6 +129,12 @@ def _retimed(description: str, model: Model, scale: float, shift: float) -> Spel
         name: table | {"times": [scale * time + shift for time in table["times"]]}
         for name, table in sections["forcings"].items()
     }
+    sections["noise"] = _substituted(sections.get("noise", {}), {"t": f"((t - {shift!r}) / {scale!r})"})
+    for noise in sections["noise"].values():
+        if "every" in noise:
+            noise.update(every=f"({noise['every']}) * {scale!r}", at=later(noise.get("at", 0)))
+        else:  # white noise, whose variance is over the length of a step
+            noise["law"] = f"gamma_white({scale**0.5!r} * ({noise['law'].partition('(')[2].split('sigma =')[-1]})"
     sections |= {"start": scale * model.start + shift, "end": model.end and scale * model.end + shift}
     sections |= {"period": model.period and scale * model.period, "time_unit": "", "first_year": None}
     return Spelling(description, Model(**sections), scale, shift)
