@@ -80,6 +80,16 @@ def _bands(ax: Axes, x: Array, values: Array, whose: str) -> None:
     ax.plot(x, median, color=BLUE, linewidth=1, label="median")
 
 
+def _ode(ax: Axes, x: Array, values: Array) -> None:
+    """``values`` are over (environment, time)."""
+    low, median, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
+    several = len(values) > 1
+    ax.plot(x, median, color=BLACK, linewidth=1.1, linestyle="--", label="median ODE" if several else "ODE")
+    if several:
+        ax.plot(x, low, color=BLACK, linewidth=0.8, linestyle=":", label="90% of ODEs")
+        ax.plot(x, high, color=BLACK, linewidth=0.8, linestyle=":")
+
+
 def _alive(model: Model, runs: xr.Dataset) -> Array:
     """Whether anybody is infected, over (run, time)."""
     require_infected(model, "telling the surviving runs")
@@ -115,6 +125,7 @@ def plot_ensemble(
     """Bands of the runs of one compartment, by default the infectious hosts, with their mean and the ODE.
 
     ``surviving`` draws, at each time, only the runs that are still infected. ``log`` shows the troughs.
+    An ``ode`` over runs, as in random years, is drawn as its median and the limits of 90% of it.
     """
     model, times = _read(runs)
     drawable = [str(name) for name, variable in runs.data_vars.items() if variable.ndim == 2]
@@ -132,14 +143,7 @@ def plot_ensemble(
     if not log:
         ax.plot(x, values.mean(axis=0), color=VERMILION, linewidth=1.3, linestyle="-.", label="mean of all runs")
     if ode is not None:
-        ax.plot(
-            time_axis(ax, model, ode[our_name(model, "time")])[0],
-            ode[name],
-            color=BLACK,
-            linewidth=1.1,
-            linestyle="--",
-            label="ODE",
-        )
+        _ode(ax, time_axis(ax, model, ode[our_name(model, "time")])[0], np.atleast_2d(ode[name].values))
     if log:
         top = max(np.nanmax(values), 1.0)
         ax.set_yscale("log")
@@ -197,7 +201,7 @@ def plot_observed(
     x, x_label = time_axis(ax, model, (starts + ends) / 2)
     _bands(ax, x, counted(runs), "surviving runs" if runs.attrs.get("stop_at_extinction") else "runs")
     if ode is not None and variable in ode:
-        ax.plot(x, counted(ode)[0], color=BLACK, linewidth=1.1, linestyle="--", label="ODE")
+        _ode(ax, x, counted(ode))
     ax.plot(
         x,
         entry["values"],

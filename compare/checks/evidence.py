@@ -17,7 +17,7 @@ from compare.wording import label
 from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError
 from compartments.model import Model
-from compartments.results import our_name
+from compartments.results import our_name, with_whole_counts
 from compartments.schedule import schedule, snapped
 from deterministic.invasion.introduction import extinction_probability
 from deterministic.invasion.reproduction import reproduction_numbers
@@ -36,7 +36,8 @@ class Evidence:
 
     def __init__(self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]) -> None:
         self.model, self.alpha, self.options, self.runs = model, alpha, options, options["runs"]
-        self.theory = theory = Theory(assumed, times[0], times[-1])
+        self.assumed = with_whole_counts(assumed)
+        self.theory = theory = Theory(assumed.mean_environment(), times[0], times[-1])
         self.own_theory = assumed == model
         """Whether the theory is that of the runs' own model. If not, a gap may be in the model, and no cause is
         given.
@@ -66,7 +67,7 @@ class Evidence:
                 grid.append(np.array(self.growth[:1]))
             except ModelError as error:
                 self.growth = error
-        due = schedule(model.core.system, model.core.parameters, times[0], times[-1], outputs=times).times
+        due = schedule(model.core.system.typical, model.core.parameters, times[0], times[-1], outputs=times).times
         self.times = np.unique(snapped(np.concatenate(grid), np.union1d(times, due)))
         self.states = theory.path(self.times)
         self.ensemble = self._simulate()
@@ -87,6 +88,9 @@ class Evidence:
             return runs
         self.absences = tallies.read(runs)
         return runs.drop_vars(tallies.names).assign_attrs(model=model.to_toml())
+
+    def ode(self) -> xr.Dataset:
+        return self.theory.dataset(self.times, self.counted)
 
     def statistic(self, name: str) -> Array:
         return self.ensemble[our_name(self.model, name)].values
@@ -129,10 +133,11 @@ class Evidence:
 
     def mean_allowance(self, rows: list[int]) -> Array:
         """How far the mean may be from the ODE without that being news: twice its bias of order 1/N, up to 10%."""
-        ode = self.states[rows].sum(axis=0)
-        bias = (
-            allow.UNKNOWN_BIAS * ode if isinstance(self._noise, Exception) else np.abs(self._noise[1][rows].sum(axis=0))
-        )
+        known = None if isinstance(self._noise, Exception) else self._noise[1][rows].sum(axis=0)
+        return self.allowance_for(self.states[rows].sum(axis=0), known)
+
+    def allowance_for(self, ode: Array, known_bias: Array | None) -> Array:
+        bias = allow.UNKNOWN_BIAS * ode if known_bias is None else np.abs(known_bias)
         # Where the leading term passes through zero, the next ones remain.
         if not self.theory.is_linear:
             largest = np.maximum.accumulate(np.minimum(bias / np.maximum(ode, 1), allow.LARGEST_EXPANDED_BIAS))
@@ -147,7 +152,7 @@ class Evidence:
     @cached_property
     def take_off(self) -> float:
         """The infected total that counts as an outbreak: a tenth of the ODE's peak, or more if lines die easily."""
-        first, height = self.total[0, 0], self.theory.peak[1]
+        first, height = self.total[0, 0], self.height
         safe = 0.0
         with suppress(ModelError, ValueError, ZeroDivisionError):
             safe = first * math.log(1e-3) / math.log(self.failure) if self.failure < 1 else 0.0
@@ -156,7 +161,7 @@ class Evidence:
     @cached_property
     def _failure(self) -> float | ModelError:
         try:
-            return extinction_probability(self.theory.model, self.times[0])
+            return extinction_probability(self.assumed, self.times[0])
         except ModelError as error:
             return error
 
@@ -166,6 +171,16 @@ class Evidence:
         if isinstance(self._failure, ModelError):
             raise self._failure
         return self._failure
+
+    @property
+    def height(self) -> float:
+        """The ODE's highest infected total."""
+        return self.theory.peak[1]
+
+    @property
+    def late_failure(self) -> float:
+        """The chance of dying out after take-off."""
+        return self.failure ** (self.take_off / self.total[0, 0])
 
     @cached_property
     def took_off(self) -> Array:

@@ -18,7 +18,7 @@ LINEAR = "the rates are linear, so the ODE is exactly the mean of the runs, and 
 
 
 def establishment(e: Evidence) -> Check:
-    first, theory, height = e.total[0, 0], 1 - e.failure, e.theory.peak[1]
+    first, theory, height = e.total[0, 0], 1 - e.failure, e.height
     if first == 0:
         raise NotApplicable("nobody is infected at the start")
     if height < max(SMALLEST_OUTBREAK, 2 * first) or e.take_off <= first:
@@ -28,7 +28,7 @@ def establishment(e: Evidence) -> Check:
     interval = share_interval(taken, e.runs, e.alpha)[0], share_interval(taken + pending, e.runs, e.alpha)[1]
     if e.theory.is_linear and e.theory.trough:
         raise NotApplicable("the rates are linear and seasonal, so a line that has grown may still die out")
-    allowance = allow.DEPLETION / height + (e.failure ** (e.take_off / first) if theory > 0 else 0)
+    allowance = allow.DEPLETION / height + (e.late_failure if theory > 0 else 0)
     result = verdict(theory, interval, allowance, allow.WIDEST_CHANCE, e.runs)
     opening = f"{percent(taken / e.runs)} of introductions take off"
     sentence = {
@@ -54,7 +54,7 @@ def establishment(e: Evidence) -> Check:
 
 def fade_out(e: Evidence) -> Check:
     if e.absences:
-        return _with_imports(e, *e.absences)
+        return with_imports(e, *e.absences)
     e.require_outbreaks()
     theory, linear = e.theory, e.theory.is_linear
     among = np.ones(e.runs, dtype=bool) if linear else e.took_off
@@ -88,7 +88,7 @@ def fade_out(e: Evidence) -> Check:
     return Check("fade-out", quantity, expected, gone / runs, interval, result, sentence + ".", details)
 
 
-def _with_imports(e: Evidence, fade_outs: Array, absent: Array) -> Check:
+def with_imports(e: Evidence, fade_outs: Array, absent: Array) -> Check:
     span, faded = e.times[-1] - e.times[0], int((fade_outs[:, -1] > 0).sum())
     interval, period = share_interval(faded, e.runs, e.alpha), e.model.period
     count, *counts = mean_interval(fade_outs[:, -1], e.alpha)

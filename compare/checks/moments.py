@@ -29,12 +29,12 @@ class Curve(NamedTuple):
     high: Array
 
 
-def _places(usable: Array) -> Array:
+def spaced_places(usable: Array) -> Array:
     found = np.flatnonzero(usable[1:]) + 1
     return found[np.unique(np.linspace(0, len(found) - 1, min(len(found), _MOST_TIMES)).round().astype(int))]
 
 
-def _decide(curves: list[Curve], widest: float, runs: int) -> tuple[Curve, int, str]:
+def decide(curves: list[Curve], widest: float, runs: int) -> tuple[Curve, int, str]:
     """The time that speaks for the curves: where they differ most, or else where the theory is largest."""
     curves = [curve for curve in curves if len(curve.places)]
     if not curves:
@@ -63,11 +63,11 @@ def mean(e: Evidence) -> Check:
     curves = []
     for name, rows, values in e.tracked:
         ode = e.states[rows].sum(axis=0)
-        places = _places(np.maximum(ode, values.mean(axis=0)) * max(e.runs, 100) >= 100)
+        places = spaced_places(np.maximum(ode, values.mean(axis=0)) * max(e.runs, 100) >= 100)
         alpha = e.alpha / max(len(places), 1) / len(e.tracked)
         estimates = mean_interval(values[:, places], alpha, _least_variance(e, rows)[places])
         curves.append(Curve(name, places, np.maximum(ode[places], 1e-300), e.mean_allowance(rows)[places], *estimates))
-    curve, k, result = _decide(curves, allow.WIDEST_MEAN, e.runs)
+    curve, k, result = decide(curves, allow.WIDEST_MEAN, e.runs)
     place, ode, estimate = curve.places[k], curve.theory[k], curve.estimate[k]
     details = {"time": e.times[place], "times_compared": len(curve.places)}
     sentence = {
@@ -108,22 +108,27 @@ def _without_the_extinct(e: Evidence, curve: Curve, k: int, sentence: str, diffe
     return f"{sentence}; {gone}, and {effect}; {others}", details
 
 
+def variance_allowance(e: Evidence, relative: Array) -> Array:
+    """As a share of the variance, given the largest squared ``relative`` spread so far."""
+    nonlinear = np.minimum(allow.MOST_VARIANCE, allow.LEAST_VARIANCE + allow.VARIANCE_PER_SPREAD * relative)
+    numerical = allow.VARIANCE_SOLVER_ERROR + allow.LEAPING_VARIANCE_ERROR * e.leaping_error
+    return numerical + nonlinear * (not e.theory.is_linear)
+
+
 def spread(e: Evidence) -> Check:
     curves = []
     for name, rows, values in e.tracked:
         ode, variance = e.states[rows].sum(axis=0), e.variance(rows)
-        places = _places((ode >= 5) & (variance >= 0.5))
+        places = spaced_places((ode >= 5) & (variance >= 0.5))
         squares = np.square(values[:, places] - values[:, places].mean(axis=0)) * e.runs / max(e.runs - 1, 1)
         theory, alpha = variance[places], e.alpha / max(len(places), 1) / len(e.tracked)
         # The error of the approximation is of order 1/N too, which the square of the relative spread measures.
         relative = np.maximum.accumulate(variance / np.maximum(ode, 5) ** 2)[places]
-        nonlinear = np.minimum(allow.MOST_VARIANCE, allow.LEAST_VARIANCE + allow.VARIANCE_PER_SPREAD * relative)
-        numerical = allow.VARIANCE_SOLVER_ERROR + allow.LEAPING_VARIANCE_ERROR * e.leaping_error
-        allowance = theory * (numerical + (0 if e.theory.is_linear else nonlinear))
+        allowance = theory * variance_allowance(e, relative)
         # The fourth moment is set by rare runs; that of a gamma law with the same mean and variance is its floor.
         least = theory**2 * (2 + 6 * e.theory.is_linear * theory / ode[places] ** 2)
         curves.append(Curve(name, places, theory, allowance, *mean_interval(squares, alpha, least)))
-    curve, k, result = _decide(curves, allow.WIDEST_VARIANCE, e.runs)
+    curve, k, result = decide(curves, allow.WIDEST_VARIANCE, e.runs)
     side = "less" if curve.estimate[k] < curve.theory[k] else "more"
     sentence = {
         AGREES: f"The runs scatter as the linear-noise approximation says at all {len(curve.places)} times compared.",

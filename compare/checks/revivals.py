@@ -10,7 +10,7 @@ from compartments.expressions.evaluate import stacked
 _MOST_NAMED = 5
 
 
-def _dips(counts: Array) -> list[int]:
+def dips(counts: Array) -> list[int]:
     """The lowest place of each passage below one individual from which the counts recover."""
     above = np.flatnonzero(counts >= 1)
     lows = [above[k] + int(counts[above[k] : above[k + 1]].argmin()) for k in np.flatnonzero(np.diff(above) > 1)]
@@ -19,7 +19,7 @@ def _dips(counts: Array) -> list[int]:
 
 def revivals(e: Evidence) -> list[str]:
     theory, warnings = e.theory, []
-    infected = _dips(theory.total) if e.model.infected else []
+    infected = dips(theory.total) if e.model.infected else []
     if infected:
         low = min(infected, key=theory.total.__getitem__)
         none = np.mean(e.total[:, np.searchsorted(e.times, theory.times[low])] == 0)
@@ -30,7 +30,7 @@ def revivals(e: Evidence) -> list[str]:
             " runs have nobody infected."
         )
     for k, name in enumerate(e.model.compartments):
-        lows = [low for low in _dips(theory.states[k]) if not (name in e.model.infected and theory.total[low] < 1)]
+        lows = [low for low in dips(theory.states[k]) if not (name in e.model.infected and theory.total[low] < 1)]
         if len(warnings) < _MOST_NAMED and (lows := [low for low in lows if _cut_off(e, k, low)]):
             low = min(lows, key=theory.states[k].__getitem__)
             warnings.append(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from compare.checks.verdicts import AGREES, DIFFERS, Check
-from compare.wording import plain
+from compare.wording import percent, plain
 from compartments.model import Model
 from compartments.version import __version__
 
@@ -30,6 +30,8 @@ class Contents:
     settings: dict[str, Any]
     runs: xr.Dataset = field(compare=False)
     ode: xr.Dataset = field(compare=False)
+    variation: dict[str, Any] | None = None
+    """In random years, the shares of the variance that are ``weather`` and ``chance``, and each variance by time."""
 
     def __getitem__(self, name: str) -> Check:
         """The check of that name."""
@@ -37,6 +39,18 @@ class Contents:
             if one.name == name:
                 return one
         raise KeyError(f"{name}: {self.skipped.get(name, 'there is no such check')}")
+
+    @property
+    def remarks(self) -> list[str]:
+        """In random years, a sentence on where the spread comes from."""
+        if not (found := self.variation):
+            return []
+        low, high = map(percent, found["weather_interval"])
+        return [
+            f"Of the variance of {found['quantity']} between runs, {percent(found['weather'])} is weather "
+            f"(95% interval {low} to {high}) and {percent(found['chance'])} is chance, going by the first "
+            f"{found['runs']:,} runs and their own ODEs."
+        ]
 
     @property
     def findings(self) -> list[str]:
@@ -54,6 +68,7 @@ class Contents:
                 lines.append(f"{opening}: {', '.join(names)}.")
         return (
             lines
+            + self.remarks
             + self.warnings
             + [
                 f"{one.name.capitalize()} ({one.quantity}). {one.explanation}"
@@ -64,6 +79,7 @@ class Contents:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the runs, as data that JSON can hold."""
-        data = {key: value for key, value in vars(self).items() if key not in ("model", "runs", "ode")}
+        data = {key: value for key, value in vars(self).items() if key not in ("model", "runs", "ode", "variation")}
+        data |= {"variation": self.variation} if self.variation else {}
         data |= {"checks": [one.to_dict() for one in self.checks], "findings": self.findings, "notes": self.model.notes}
         return plain({"model": self.model.name, **data, "version": __version__, "format_version": FORMAT_VERSION})

@@ -7,12 +7,13 @@ import textwrap
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from compare import plots
 from compare.report.contents import Contents
+from compare.wording import percent
 from compartments.results import event_variable
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ def report_figures(report: Contents) -> dict[str, Figure]:
     figures = {"overview": _overview(report)}
     if "threshold" not in report.skipped:
         figures["final-sizes"] = _final_sizes(report)
+    if report.variation:
+        figures["variation"] = _variation(report, report.variation)
     return figures
 
 
@@ -66,6 +69,17 @@ def _final_sizes(report: Contents) -> Figure:
             found.details["lower_bound"], color=plots.VERMILION, linestyle=":", label="threshold theorem's lower bound"
         )
     plots.finish(ax, f"{found.quantity}, count", "outbreaks of at most this size (%)", "Final sizes")
+    return figure
+
+
+def _variation(report: Contents, found: dict[str, Any]) -> Figure:
+    figure = plots.blank(7, 4)
+    ax = figure.subplots()
+    x, x_label = plots.time_axis(ax, report.model, found["times"])
+    labels = [f"{part} ({percent(found[part])})" for part in ("chance", "weather")]
+    parts = found["chance_variance"], found["weather_variance"]
+    ax.stackplot(x, *parts, labels=labels, colors=[plots.BLUE, plots.ORANGE], linewidth=0)
+    plots.finish(ax, x_label, f"variance of {found['quantity']}", f"Weather and chance in {found['runs']:,} runs")
     return figure
 
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from compare.checks import epidemic, extinction, moments
+from compare.checks import epidemic, extinction, moments, random_years
 from compare.checks.evidence import Evidence
+from compare.checks.pairs import Pairs
 from compare.checks.revivals import revivals
 from compare.checks.verdicts import Check, NotApplicable
 from compare.report.contents import Contents
@@ -37,17 +38,25 @@ CHECKS: dict[str, Callable[[Evidence], Check]] = {
     "fade-out": extinction.fade_out,
     "trough": extinction.trough,
 }
+IN_RANDOM_YEARS: dict[str, Callable[[Any], Check]] = dict.fromkeys(CHECKS, random_years.needs_one_ode) | {
+    "establishment": extinction.establishment,
+    "mean": random_years.mean,
+    "spread": random_years.spread,
+    "fade-out": random_years.fade_out,
+}
 
 
 @dataclass(frozen=True, repr=False)
 class Report(Contents):
     """The ``checks`` that were made, those ``skipped`` with their reasons, and plain ``warnings``.
 
-    ``runs`` holds the infected compartments of every run, and ``ode`` the solution at the same times.
+    ``runs`` holds the infected compartments of every run, and ``ode`` the solution at the same times. In random
+    years ``ode`` is over the first runs, each in its own environment, and ``variation`` divides their variance between
+    the weather and chance.
     """
 
     def figures(self) -> dict[str, Figure]:
-        """The report's figures by name: ``overview``, and ``final-sizes`` for a closed epidemic."""
+        """The report's figures by name: ``overview``, ``final-sizes`` if closed, and ``variation`` in random years."""
         return report_figures(self)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -66,7 +75,9 @@ class Report(Contents):
             f"{c.name:14}{c.verdict:13}theory {number(c.theory)}, runs {number(c.estimate)}: {c.explanation}"
             for c in self.checks
         ]
-        return "\n".join([f"<Report on {self.model.name!r}, {self.settings['runs']:,} runs>", *rows, *self.warnings])
+        return "\n".join(
+            [f"<Report on {self.model.name!r}, {self.settings['runs']:,} runs>", *rows, *self.remarks, *self.warnings]
+        )
 
     def _repr_html_(self) -> str:
         return body(self, {name: png(figure) for name, figure in self.figures().items()})
@@ -90,6 +101,7 @@ def compare(
     ``false_alarm`` is the most that the chance of any ``differs`` should be when the theory is right.
     ``theory`` takes the theory from another model with the same compartments, such as a simplified one.
     The checks add output times of their own to ``times``. Other options are those of `simulate`.
+    In random years, each of the first 60 to 400 runs is set against the ODE in its own environment.
 
     Examples
     --------
@@ -105,6 +117,9 @@ def compare(
         raise ModelError("times: a comparison needs a start and a later end")
     if (list(assumed.compartments), assumed.infected) != (list(model.compartments), model.infected):
         raise ModelError("theory: needs the same compartments as the model, in the same order")
+    random = bool(assumed.core.system.random)
+    if random and [x.key for x in assumed.core.system.sources] != [x.key for x in model.core.system.sources]:
+        raise ModelError("theory: needs the model's own noises and resampled forcings, or none; see mean_environment()")
     settings = {
         "runs": check.whole(runs, "runs", 1),
         "seed": choose_seed(seed),
@@ -114,15 +129,20 @@ def compare(
     alpha = check.proportion(false_alarm, "false_alarm") / 10
     checks, skipped = [], {}
     with held_warnings() as caught:
-        evidence = Evidence(model, assumed, times, alpha, settings | {"threads": threads, "executor": executor})
-        for name, make in CHECKS.items():
+        options = settings | {"threads": threads, "executor": executor}
+        evidence = (Pairs if random else Evidence)(model, assumed, times, alpha, options)
+        for name, make in (IN_RANDOM_YEARS if random else CHECKS).items():
             try:
                 checks.append(make(evidence))
             except (NotApplicable, ModelError, SimulationError) as reason:
                 skipped[name] = str(reason)
     skipped |= {name: reason for name, reason in evidence.reasons.items() if reason not in skipped.values()}
-    ode = evidence.theory.dataset(evidence.times, evidence.counted)
-    cautions = revivals(evidence) + distinct(caught)
+    if isinstance(evidence, Pairs):
+        cautions, variation = random_years.revivals(evidence), evidence.variation()
+    else:
+        cautions, variation = revivals(evidence), None
+    cautions += distinct(caught)
     settings |= {"times": times.tolist(), "false_alarm": false_alarm, "interval_level": 1 - alpha}
     settings |= {"theory": theory.to_toml()} if theory else {}
-    return Report(model, *evidence.numbers, checks, skipped, cautions, settings, evidence.ensemble, ode)
+    results = evidence.ensemble, evidence.ode(), variation
+    return Report(model, *evidence.numbers, checks, skipped, cautions, settings, *results)

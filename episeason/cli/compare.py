@@ -76,6 +76,8 @@ def _print(result: "es.Report") -> None:
         print(line)
         printing.say(f"[{one.quantity}] {one.explanation}", indent=4)
     printing.say()
+    for line in result.remarks:
+        printing.say(line)
     for name, reason in result.skipped.items():
         printing.say(f"Left out, {name}: {reason}.")
     for line in result.warnings:
