@@ -12,6 +12,8 @@ import numpy as np
 
 from compartments.arguments import Array
 from compartments.core import Core
+from compartments.expressions.graph import CONSTANT
+from compartments.noise import Source
 from compartments.weather import Draws, Weather, correlate, values_at
 
 ACCURACY = 1e-3
@@ -20,6 +22,8 @@ _STANDARD_ERRORS = 3
 _MOST_DIMENSIONS = 1024
 """Further draws are pseudo-random."""
 _MOST_LANES, _MOST_DRAWS = 8192, 2**23
+_GRID = np.linspace(-8, 8, 2**14 + 1)
+_WORK_OF_A_DRAW = 100
 BUDGET = 6e9
 """The operations on single numbers that one mean may take. Counting these, not seconds, makes the result repeat."""
 
@@ -39,6 +43,7 @@ class Environments:
         self.dates = {source: source.dates(self.parameters, start, end) for source in self.system.sources}
         middles = np.concatenate([(knots[1:] + knots[:-1]) / 2 for _, knots in self.dates.values()])
         self.dimensions = np.argsort(np.argsort(np.abs(middles - focus), kind="stable"))
+        self._tables: dict[Source, Array] = {}
         self.generators = [np.random.default_rng(number) for number in scramblings]
         self.engines = [qmc.Sobol(min(len(middles), _MOST_DIMENSIONS), seed=one) for one in self.generators]
 
@@ -61,9 +66,18 @@ class Environments:
         for source, (numbers, knots) in self.dates.items():
             own, deviates = np.split(deviates, [len(numbers)], axis=1)
             correlate(own, source.clock(self.parameters)[2])
-            values = values_at(self.system, source, self.parameters, numbers, own, np.arange(len(own)))
-            draws[source] = Draws(knots, own, np.asfortranarray(values))
+            draws[source] = Draws(knots, own, np.asfortranarray(self._values(source, numbers, own)))
         return Weather(self.system, draws)
+
+    def _values(self, source: Source, numbers: Array, deviates: Array) -> Array:
+        """Smooth laws whose quantiles are slow to find are read from a fine table."""
+        law = source.law
+        if not law or law.name not in ("gamma", "beta") or any(node.level != CONSTANT for node in law.nodes):
+            return values_at(self.system, source, self.parameters, numbers, deviates, np.arange(len(deviates)))
+        if source not in self._tables:
+            table = values_at(self.system, source, self.parameters, numbers[:1], _GRID[:, None], np.arange(len(_GRID)))
+            self._tables[source] = table[:, 0]
+        return np.interp(deviates, _GRID, self._tables[source])
 
 
 Measure = Callable[[Weather], tuple[Array, float]]
@@ -81,7 +95,8 @@ def largest_mean(parts: Sequence[tuple[Environments, Measure]], aim: Callable[[f
             size, total = min(more, environments.most()), np.zeros(())
             for _ in range(more // size):
                 values, work = measure(environments.next(size))
-                total, spent = total + values.reshape(len(values), -1, size).sum(axis=2), spent + work
+                total = total + values.reshape(len(values), -1, size).sum(axis=2)
+                spent += work + _WORK_OF_A_DRAW * values.shape[1] * len(environments.dimensions)
             found.append(total)
         sums, points = sums + np.hstack(found), points + more
         means = sums[sums.sum(axis=1).argmax()] / points

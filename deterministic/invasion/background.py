@@ -104,7 +104,7 @@ def carried(model: Model, dates: Array) -> list[Model]:
     system = core.system
     if not (dates > start).any():
         return [model] * len(dates)
-    if model.core.system.random and reads_weather(model, background_nodes(model, False)):
+    if model.core.system.random and reads_weather(model.core.system, background_nodes(model, False)):
         warn(
             "the uninfected depend on the weather, and are carried to each date in the mean environment; "
             "the weather is random from that date on"

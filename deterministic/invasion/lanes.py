@@ -22,6 +22,7 @@ from compartments.parts import mean_effect
 from compartments.schedule import MOST_ROUNDS, schedule
 from compartments.timeline import timeline
 from compartments.weather import Weather
+from deterministic.invasion.stand_in import reads_weather
 from deterministic.invasion.terms import Terms
 
 _WORST = 0.03
@@ -86,6 +87,19 @@ class _Readings:
         return self.lanes.core.system.forcings[number].at(self.time)
 
 
+def _not_negative(linear: Terms, weather: Weather) -> list[tuple[str, Node]]:
+    """The rates and bursts that matter and that the weather could take below zero, each with its event."""
+    events, types, felt = linear.system.events, set(linear.system.infected), set(linear.felt)
+    found = []
+    for (number, _), rate in linear.per_individual.items():
+        if not types.isdisjoint((event := events[number]).mean_change):
+            sizes = linear.near_zero([node for burst in event.bursts for node in (burst.size, burst.chance)])
+            found += [(event.name, node) for node in (rate, *sizes)]
+    for event, rate in zip(events, linear.near_zero(linear.uninfected_rates), strict=True):
+        found += [(event.name, rate)] * (not event.signed and not felt.isdisjoint(event.mean_change))
+    return [(name, node) for name, node in found if reads_weather(weather.system, [node])]
+
+
 class Lanes:
     """``core`` is the stand-in of the ``weather``'s model. Each entry of ``state`` is a number or one for each lane."""
 
@@ -105,12 +119,7 @@ class Lanes:
         watched = [*self._triggers.values(), *linear.entries.values(), *(linear.uninfected_drift[k] for k in felt)]
         first = len(system.index)
         self._gates = {k: system.gates[k - first] for k in graph.reads(watched, "state") if k >= first}
-        types = set(system.infected)
-        self._rates = {
-            key: rate
-            for key, rate in linear.per_individual.items()
-            if not types.isdisjoint(system.events[key[0]].mean_change)
-        }
+        self._signs = _not_negative(linear, weather)
 
     def background(self) -> dict[int, Node]:
         """The slopes of the uninfected whom the infected feel."""
@@ -155,21 +164,22 @@ class Lanes:
 
     def _wanders(self) -> bool:
         """Whether the weather sets the date of some feature of the rates, which could then be anywhere."""
-        forcings = self.weather.system.forcings
         return any(
-            graph.reads([node], "time")
-            and any(isinstance(forcings[k], RandomForcing) for k in graph.reads([node], "forcing"))
+            graph.reads([node], "time") and reads_weather(self.weather.system, [node])
             for node in graph.walk(self.core.system.rates)
             if node.level == TIME and node.op not in ("add", "sub", "mul", "scale", "neg", "div")
         )
 
     def _jump(self, time: float, after: float, dated: list[int], resumed: bool) -> list[Pulse]:
         system, conditions, pulses = self.core.system, list(self._triggers.values()), list[Pulse]()
-        for k, values in zip(self._gates, self._values(list(self._gates.values()), after), strict=True):
-            self.state[k] = values
-        if self._held is None:
+        gates = dict(zip(self._gates, self._values(list(self._gates.values()), after), strict=True))
+        if self._held is None:  # the first state has the gates of its own date, but not of each lane's weather
+            self._set(
+                {k: values for k, values in gates.items() if reads_weather(self.weather.system, [self._gates[k]])}
+            )
             self._held = self._values(conditions, after) > 0
             self._held[[bool(system.interventions[k].at_start) and not resumed for k in self._triggers]] = False
+        self._set(gates)
         dated = [k for k in dated if k in self._matter]
         for _ in range(MOST_ROUNDS):
             holds = self._values(conditions, after) > 0
@@ -183,6 +193,11 @@ class Lanes:
             dated = []
         raise SimulationError(f"interventions: trigger one another without end at t = {time:g}")
 
+    def _set(self, entries: Mapping[int, Array]) -> None:
+        """An entry that is the same in all lanes is kept as one number."""
+        for k, values in entries.items():
+            self.state[k] = values if np.ptp(values) else values[0]
+
     def _intervene(self, numbers: list[int], time: float, where: Array) -> Pulse:
         system, entries = self.core.system, self.linear.pulse(numbers)
         actions = system.actions_of(numbers)
@@ -193,9 +208,8 @@ class Lanes:
         shares = self._values(list(entries.values()), time)
         effect = {k: node for k, node in mean_effect(actions).items() if k not in system.infected}
         nodes = graph.substitute(list(effect.values()), self.linear.held)
-        for k, values in zip(effect, self._values(nodes, time), strict=True):
-            values = np.where(where, values, self.state[k])
-            self.state[k] = values if np.ptp(values) else values[0]
+        after = zip(effect, self._values(nodes, time), strict=True)
+        self._set({k: np.where(where, values, self.state[k]) for k, values in after})
         return {(i, j): np.where(where, share, float(i == j)) for (i, j), share in zip(entries, shares, strict=True)}
 
     def _check(self, time: float) -> None:
@@ -208,12 +222,12 @@ class Lanes:
                 f"{self.purpose} cannot include in random years; use runs, or model.mean_environment()"
             )
         # A far tail of a normal law, which runs would hardly meet, is no fault of the model.
-        wrong = (~(self._values(list(self._rates.values()), time) > -1e-30)).sum(axis=1)
+        wrong = (~(self._values([node for _, node in self._signs], time) > -1e-9)).sum(axis=1)
         if wrong.max(initial=0) > max(2, 1e-3 * self.count):
             keys = ", ".join(forcing.key for forcing in self.weather.system.random[:5])
             raise ModelError(
-                f"events.{system.events[list(self._rates)[wrong.argmax()][0]].name}: some draws of {keys} make its "
-                f"rate negative, so {self.purpose} does not apply; choose a law that stays in range"
+                f"events.{self._signs[wrong.argmax()][0]}: some draws of {keys} make its rate or its burst "
+                f"negative, so {self.purpose} does not apply; choose a law that stays in range"
             )
 
     def cross(

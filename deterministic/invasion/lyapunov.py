@@ -49,7 +49,7 @@ class Lyapunov:
         self.unit = min(0.1 / stay, 1 / (model.period or 1e-300))
         """A growth rate that is small for this model. The accuracy of a smaller one is a share of this."""
         self.blocks = self._blocks()
-        self.memory = 4 * self._slowest() if reads_weather(model, background_nodes(fixed, True)) else 0.0
+        self.memory = 4 * self._slowest() if reads_weather(model.core.system, background_nodes(fixed, True)) else 0.0
         self.lead, self.rtol = 2 * stay * any(len(block) > 1 for block in self.blocks), 1e-4
         self.cycle, self.repeats = self._joint_cycle()
 
@@ -135,7 +135,8 @@ class Lyapunov:
         """Over (block, environment), with the ``counted`` new infections multiplied by ``factor``."""
         linear, core, (start, end) = self.linear, self.linear.core, window
         early, earliest = start - stretch * self.lead, start - stretch * (self.lead + self.memory)
-        state = linear.free.at(linear.cycle.fold(np.array([earliest])))[:, 0]
+        # A shade later, so that rounding cannot put the state before a pulse of that date.
+        state = linear.free.at(linear.cycle.fold(np.array([earliest + 1e-9 * linear.cycle.period])))[:, 0]
         lanes = Lanes(core, linear.terms, weather, state, self.rtol, self.purpose)
         if earliest < early:
             alone = Equations(lanes.background(), core.parameters)

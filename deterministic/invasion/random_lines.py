@@ -41,7 +41,7 @@ class RandomLines:
         times = start + (self.fixed.period or 0) * np.arange(7) / 7 * all(table.period for table in system.forcings)
         require_linear(core, self.terms, times, self.first[:, None], _PURPOSE)
         require_moves(system, range(len(system.interventions)), _PURPOSE)
-        self.shared = not reads_weather(model, background_nodes(self.fixed, False))
+        self.shared = not reads_weather(model.core.system, background_nodes(self.fixed, False))
         """Whether the uninfected are the same in every environment."""
         self.lasting = np.zeros(len(cases))
         """For each type, about the mean chance that the line of one individual lasts."""

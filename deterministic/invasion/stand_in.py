@@ -16,6 +16,7 @@ from compartments.forcing import Forcing
 from compartments.model import Model, on_system
 from compartments.noise import RandomForcing
 from compartments.schedule import full_state
+from compartments.system import System
 from deterministic.invasion.terms import terms
 
 
@@ -68,9 +69,8 @@ def longest_stay(fixed: Model) -> float:
     return float(1 / rates.min(initial=np.inf, where=rates > 1e-30))
 
 
-def reads_weather(model: Model, nodes: list[graph.Node]) -> bool:
-    forcings = model.core.system.forcings
-    return any(isinstance(forcings[k], RandomForcing) for k in graph.reads(nodes, "forcing"))
+def reads_weather(system: System, nodes: list[graph.Node]) -> bool:
+    return any(isinstance(system.forcings[k], RandomForcing) for k in graph.reads(nodes, "forcing"))
 
 
 def background_nodes(fixed: Model, held: bool) -> list[graph.Node]:
