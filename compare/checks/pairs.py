@@ -23,8 +23,9 @@ from deterministic.ode.solve import in_environments
 if TYPE_CHECKING:
     import xarray as xr
 
-_FEWEST_PAIRS, _MOST_PAIRS = 60, 400
-_STEPS = 200_000
+_FEWEST_PAIRS, _MOST_PAIRS = 40, 400
+_RTOL = 1e-6
+_STEPS = 30_000
 """About so many steps of the solver are spent on all the pairs."""
 _RESAMPLES = 400
 
@@ -35,9 +36,10 @@ class Pairs(Evidence):
     def __init__(self, model: Model, assumed: Model, times: Array, alpha: float, options: dict[str, Any]) -> None:
         super().__init__(model, assumed, times, alpha, options)
         start, end, seed = self.times[0], self.times[-1], options["seed"]
-        steps = len(Theory(next(in_environments(assumed, start, end, np.arange(1), seed)), start, end).path.steps)
+        first = next(in_environments(assumed, start, end, np.arange(1), seed))
+        steps = len(Theory(first, start, end, _RTOL).path.steps)
         self.paired = min(self.runs, max(min(_STEPS // steps, _MOST_PAIRS), _FEWEST_PAIRS))
-        self.no_noise = "" if steps * self.paired <= _STEPS else "over this span it costs too much for each run"
+        self.no_noise = "" if steps * self.paired <= 2 * _STEPS else "over this span it costs too much for each run"
         """Why the linear-noise approximation is missing, if it is."""
         self.revived = 0
         """The ODEs that pass below one infected and recover."""
@@ -45,7 +47,7 @@ class Pairs(Evidence):
         self._moments: list[Array] = []
         with progress_bar("Solving", self.paired) as report:
             for own in in_environments(assumed, start, end, np.arange(self.paired), seed):
-                self._add(Theory(own, start, end))
+                self._add(Theory(own, start, end, _RTOL))
                 report(len(self._solutions))
 
     def _add(self, theory: Theory) -> None:
@@ -132,6 +134,8 @@ def _split(values: Array, ode: Array) -> Array:
     y, x, runs = values - values.mean(axis=0), ode - ode.mean(axis=0), len(values)
     total, spread = (y * y).sum(axis=0), (x * x).sum(axis=0)
     # Before the weather has acted, the ODEs differ only by the solver's error.
-    explained = (x * y).sum(axis=0) ** 2 / np.where(spread > 1e-12 * (ode * ode).sum(axis=0) + 1e-200, spread, np.inf)
+    explained = (x * y).sum(axis=0) ** 2 / np.where(
+        spread > (10 * _RTOL) ** 2 * (ode * ode).sum(axis=0) + 1e-200, spread, np.inf
+    )
     chance = np.minimum((total - explained).clip(0) / (runs - 2), total / (runs - 1))
     return np.array([total / (runs - 1) - chance, chance])

@@ -43,33 +43,30 @@ def mean(e: Pairs) -> Check:
 
 
 def spread(e: Pairs) -> Check:
+    """The times are pooled, since few runs have an ODE."""
     curves = []
     for number, ((name, _, values), odes) in enumerate(zip(e.tracked, e.odes, strict=True)):
         if (moments := e.moments(number)) is None:
             raise NotApplicable(f"there is no linear-noise approximation: {e.no_noise}; {_ELSEWHERE}")
-        ode, variance = odes.mean(axis=0), moments[0].mean(axis=0)
-        places = spaced_places((ode >= 5) & (variance >= 0.5))
-        relative = np.maximum.accumulate(moments[0] / np.maximum(odes, 5) ** 2, axis=1).mean(axis=0)[places]
-        fourth = moments[0] ** 2 * (2 + 6 * e.theory.is_linear * moments[0] / np.maximum(odes, 1) ** 2)
-        gaps = (np.square(values[: e.paired] - odes) - moments[0])[:, places]
-        estimates = mean_interval(gaps, e.alpha / max(len(places), 1) / len(e.tracked), fourth.mean(axis=0)[places])
-        theory = variance[places]
-        curves.append(
-            Curve(name, places, theory, theory * variance_allowance(e, relative), *(theory + x for x in estimates))
-        )
-    curve, k, result = decide(curves, allow.WIDEST_VARIANCE, e.paired)
-    side, time = "less" if curve.estimate[k] < curve.theory[k] else "more", e.times[curve.places[k]]
+        variances = moments[0]
+        if not len(places := spaced_places((odes.mean(axis=0) >= 5) & (variances.mean(axis=0) >= 0.5))):
+            continue
+        relative = np.maximum.accumulate(variances / np.maximum(odes, 5) ** 2, axis=1)
+        theory = variances[:, places].mean(axis=(0, 1), keepdims=True)[0]
+        allowance = (variances * variance_allowance(e, relative))[:, places].mean(axis=(0, 1), keepdims=True)[0]
+        gaps = (np.square(values[: e.paired] - odes) - variances)[:, places].mean(axis=1, keepdims=True)
+        estimates = mean_interval(gaps, e.alpha / len(e.tracked), 2 * theory**2 / len(places))
+        curves.append(Curve(name, places, theory, allowance, *(theory + x for x in estimates)))
+    curve, _, result = decide(curves, allow.WIDEST_VARIANCE, e.paired)
+    expected, found, low, high = np.sqrt(np.concatenate([curve.theory, curve.estimate, curve.low, curve.high]).clip(0))
     opening = f"{e.paired:,} runs scatter round their own ODEs"
     sentence = {
-        AGREES: f"{opening} as the linear-noise approximation says at all {len(curve.places)} times compared.",
-        DIFFERS: f"{opening} {side} than the linear-noise approximation says.",
+        AGREES: f"{opening} as the linear-noise approximation says.",
+        DIFFERS: f"{opening} {'less' if found < expected else 'more'} than the linear-noise approximation says.",
         INCONCLUSIVE: f"{opening} with no difference from the linear-noise approximation, but {MORE_RUNS}.",
     }[result]
-    expected, found, low, high = np.sqrt(
-        np.maximum([curve.theory[k], curve.estimate[k], curve.low[k], curve.high[k]], 0)
-    )
-    quantity = f"root-mean-square distance of {curve.name} from the ODE, {date(e.model, time)}"
-    return Check("spread", quantity, expected, found, (low, high), result, sentence, {"time": time, "runs": e.paired})
+    quantity = f"root-mean-square distance of {curve.name} from the ODE, over {len(curve.places)} times"
+    return Check("spread", quantity, expected, found, (low, high), result, sentence, {"runs": e.paired})
 
 
 def fade_out(e: Pairs) -> Check:

@@ -38,10 +38,10 @@ class Trough(NamedTuple):
 class Theory:
     """The ODE from the runs' own initial counts, with its landmarks."""
 
-    def __init__(self, model: Model, start: float, end: float) -> None:
+    def __init__(self, model: Model, start: float, end: float, rtol: float = 1e-9) -> None:
         self.model, self.start, self.end = with_whole_counts(model), start, end
         self.infected = model.core.system.infected
-        self.path = ode_path(self.model, start, end)
+        self.path = ode_path(self.model, start, end, rtol)
         self.times = np.union1d(self.path.starts, np.linspace(start, end, 201))
         self.states = self.path(self.times)
         self.total = self.states[self.infected].sum(axis=0)

@@ -101,7 +101,7 @@ def compare(
     ``false_alarm`` is the most that the chance of any ``differs`` should be when the theory is right.
     ``theory`` takes the theory from another model with the same compartments, such as a simplified one.
     The checks add output times of their own to ``times``. Other options are those of `simulate`.
-    In random years, each of the first 60 to 400 runs is set against the ODE in its own environment.
+    In random years, each of the first 40 to 400 runs is set against the ODE in its own environment.
 
     Examples
     --------

@@ -198,8 +198,8 @@ class Path:
         return float(time), float(sign * height)
 
 
-def ode_path(model: Model, start: float, end: float) -> Path:
+def ode_path(model: Model, start: float, end: float, rtol: float = 1e-9) -> Path:
     """The solution from the model's own counts."""
     return Path(
-        Flow(model.core.system, model.core.parameters, start, initial_state(model, start), rtol=1e-9).until(end)
+        Flow(model.core.system, model.core.parameters, start, initial_state(model, start), rtol=rtol).until(end)
     )

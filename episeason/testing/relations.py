@@ -104,7 +104,7 @@ def check_groups(model: Model, groups: int = 3, tolerance: float = 1e-4) -> bool
 def check_theory(model: Model, runs: int = 4000, seed: int = 1, theory: Model | None = None) -> bool:
     """While the infected are few, runs die out as often as the branching process says, of this model or of ``theory``.
 
-    It applies without imports or random years, to a population that is large enough for some lines to die out meanwhile.
+    It applies without imports or random years, to a population large enough for some lines to die out meanwhile.
     """
     from scipy.stats import binom
 
