@@ -1,7 +1,8 @@
 """Means over the weather, from scrambled Sobol points with fixed seeds.
 
 The draws nearest to the time that matters take the first dimensions, which are the most even. The error of a mean is
-taken from the scatter of independent scramblings.
+taken from the scatter of independent scramblings. Correlation spoils that evenness, so what is a mere sum over the
+draws is also taken out by regression, since its mean is known.
 """
 
 import math
@@ -23,6 +24,9 @@ _MOST_DIMENSIONS = 1024
 """Further draws are pseudo-random."""
 _MOST_LANES, _MOST_DRAWS = 8192, 2**23
 _GRID = np.linspace(-8, 8, 2**14 + 1)
+_COUNTS = ("poisson", "binomial", "negative_binomial")
+"""Their quantiles are too slow to find for a fine quadrature."""
+_MOST_CONTROLS = 64
 _WORK_OF_A_DRAW = 100
 BUDGET = 6e9
 """The operations on single numbers that one mean may take. Counting these, not seconds, makes the result repeat."""
@@ -44,6 +48,8 @@ class Environments:
         middles = np.concatenate([(knots[1:] + knots[:-1]) / 2 for _, knots in self.dates.values()])
         self.dimensions = np.argsort(np.argsort(np.abs(middles - focus), kind="stable"))
         self._tables: dict[Source, Array] = {}
+        self._moments: dict[Source, Array] = {}
+        self._coefficients: Array | None = None
         self.generators = [np.random.default_rng(number) for number in scramblings]
         self.engines = [qmc.Sobol(min(len(middles), _MOST_DIMENSIONS), seed=one) for one in self.generators]
 
@@ -79,6 +85,42 @@ class Environments:
             self._tables[source] = table[:, 0]
         return np.interp(deviates, _GRID, self._tables[source])
 
+    def explained(self, weather: Weather, values: Array) -> Array:
+        """A part of ``values`` that has mean zero: their regression, in the first batch, on the `_controls`."""
+        groups = min(_MOST_CONTROLS, values.shape[1] // 16) // (2 * len(self.dates))
+        controls = [
+            rows
+            for source, draws in weather.draws.items()
+            if groups
+            and (law := source.law)
+            and law.name not in _COUNTS
+            and all(n.level == CONSTANT for n in law.nodes)
+            for rows in self._controls(source, draws.values, groups)
+        ]
+        if not controls:
+            return np.zeros(values.shape)
+        table = np.hstack(controls)
+        if self._coefficients is None or len(self._coefficients) != table.shape[1]:
+            centred = (values - values.mean(axis=1, keepdims=True)).T
+            self._coefficients = np.linalg.lstsq(table - table.mean(axis=0), centred, rcond=1e-6)[0]
+        return (table @ self._coefficients).T
+
+    def _controls(self, source: Source, draws: Array, groups: int) -> list[Array]:
+        """Over (environment, group of successive draws): the sums of standard scores, and of their squares less 1."""
+        if source not in self._moments:
+            fine = np.linspace(-8, 8, 2**19)
+            table, weights = (
+                self._values(source, self.dates[source][0][:1], fine[:, None])[:, 0],
+                np.exp(-(fine**2) / 2),
+            )
+            mean = np.average(table, weights=weights)
+            self._moments[source] = np.array([mean, np.average((table - mean) ** 2, weights=weights) ** 0.5])
+        mean, spread = self._moments[source]
+        if spread <= 1e-6 * abs(mean):
+            return []
+        scores, firsts = (draws - mean) / spread, np.unique(np.arange(groups) * draws.shape[1] // groups)
+        return [np.add.reduceat(x, firsts, axis=1) for x in (scores, scores**2 - 1)]
+
 
 Measure = Callable[[Weather], tuple[Array, float]]
 """Gives quantities over (quantity, environment), and the operations that they took."""
@@ -94,12 +136,14 @@ def largest_mean(parts: Sequence[tuple[Environments, Measure]], aim: Callable[[f
         for environments, measure in parts:
             size, total = min(more, environments.most()), np.zeros(())
             for _ in range(more // size):
-                values, work = measure(environments.next(size))
-                total = total + values.reshape(len(values), -1, size).sum(axis=2)
+                values, work = measure(weather := environments.next(size))
+                both = np.array([values, values - environments.explained(weather, values)])
+                total = total + both.reshape(2, len(values), -1, size).sum(axis=3)
                 spent += work + _WORK_OF_A_DRAW * values.shape[1] * len(environments.dimensions)
             found.append(total)
-        sums, points = sums + np.hstack(found), points + more
-        means = sums[sums.sum(axis=1).argmax()] / points
+        sums, points = sums + np.concatenate(found, axis=2), points + more
+        plain, controlled = sums[:, sums[0].sum(axis=1).argmax()] / points
+        means = controlled if controlled.std() < plain.std() else plain
         estimate = Estimate(float(means.mean()), _STANDARD_ERRORS * float(means.std(ddof=1)) / math.sqrt(len(means)))
         # While points are cheap they go on past the aim, since the error is itself only an estimate.
         if estimate.error <= aim(estimate.value) * (0.1 if spent < BUDGET / 30 else 1) or 2 * spent > BUDGET:

@@ -213,7 +213,6 @@ class Lanes:
         return {(i, j): np.where(where, share, float(i == j)) for (i, j), share in zip(entries, shares, strict=True)}
 
     def _check(self, time: float) -> None:
-        system = self.core.system
         gates = self._values(list(self._gates.values()), time)
         moved = any((values != self.state[k]).any() for k, values in zip(self._gates, gates, strict=True))
         if moved or ((self._values(list(self._triggers.values()), time) > 0) != self._held).any():

@@ -132,4 +132,4 @@ class RandomLines:
         if error + bias > ACCURACY:
             warn(f"the chance of extinction is a mean over random years that is good only to about {error + bias:.1g}")
         check_independence(self.fixed.core, self.start, self.first, self.lasting, self.cases)
-        return float(value)
+        return min(max(value, 0.0), 1.0)
