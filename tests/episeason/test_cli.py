@@ -96,3 +96,12 @@ def test_a_file_that_shadows_a_package_is_named(name, tmp_path):
     (tmp_path / f"{name}.py").write_text("import episeason")
     errors = subprocess.run([sys.executable, f"{name}.py"], cwd=tmp_path, capture_output=True, text=True).stderr
     assert f"{name}.py hides" in errors and "rename" in errors
+
+
+def test_r0_and_compare_take_random_years(run):
+    sis = es.load("sis")
+    events = {name: {**event, "rate": f"f * ({event['rate']})"} for name, event in sis.events.items()}
+    sis.replace(events=events, noise={"f": {"law": "uniform(0.5, 1.5)", "every": 1}}, end=1).save("years.toml")
+    assert run("r0 years.toml --json")["r0"] == pytest.approx(es.r0(sis), rel=1e-3)
+    assert "in the mean environment" in run("r0 years.toml")
+    assert "is weather" in run("compare years.toml --runs 10 --seed 1")
