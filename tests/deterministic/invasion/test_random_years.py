@@ -141,7 +141,7 @@ def test_an_accuracy_that_is_missed_is_stated(monkeypatch):
     for module in (averaging, lyapunov):
         monkeypatch.setattr(module, "BUDGET", 1)
     with pytest.warns(es.ModelWarning, match="good only to about"):
-        es.growth_rate(sis("lognormal(mean=0.5, sd=1)"))
+        es.growth_rate(seir("18 * f", noise=noise("choice(0.2, 1.8)", 1 / 12, correlation=0.7)))
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
