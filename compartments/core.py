@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from compartments.errors import ModelError, unknown
 from compartments.expressions import graph
 from compartments.expressions.evaluate import stacked
 from compartments.expressions.graph import Node
+from compartments.reports import Reports, all_reports
 from compartments.sections import Sections, format_version
 from compartments.system import System
 from compartments.values import check_constants, check_noise, initial_counts
@@ -38,7 +40,8 @@ class Core:
     @classmethod
     def of(cls, sections: Sections, system: System | None = None) -> Core:
         """From normalised sections. ``system`` is their structure, if that is known already."""
-        system = system or System(sections)
+        if system is None:
+            all_reports(sections["observed"], system := System(sections))  # a law's faults are the model's
         parameters = np.array(list(sections["parameters"].values()), dtype=float)
         nodes = [system.constant(value, f"compartments.{name}") for name, value in sections["compartments"].items()]
         counts = initial_counts(system, stacked(nodes, {"parameter": parameters[:, None]}, 1))[:, 0]
@@ -59,6 +62,10 @@ class Core:
         if typed in define:
             raise ModelError(f"{typed!r} is defined as {define[typed]!r}; set the parameters in it instead")
         raise ModelError(unknown("parameter or compartment", typed, known))
+
+    @cached_property
+    def reports(self) -> Sequence[Reports]:
+        return all_reports(self.sections["observed"], self.system)
 
     @cached_property
     def importers(self) -> list[str]:

@@ -80,16 +80,24 @@ class Law:
     def nodes(self) -> list[Node]:
         return list(self.arguments.values())
 
-    def require(self, values: Sequence[Array], place: Callable[[tuple[int, ...]], str] = lambda _: "") -> None:
-        """Refuse impossible arguments. ``place`` says where, from the index of the first."""
-        values = np.broadcast_arrays(*values)
+    def require(
+        self, values: Sequence[Array], place: Callable[[tuple[int, ...]], str] = lambda _: "", reports: bool = False
+    ) -> None:
+        """Refuse impossible arguments. ``place`` says where, from the index of the first.
+
+        The law of ``reports`` may have a mean of 0, as when nobody is ill.
+        """
+        rules = [
+            SIZE if reports and name == "mean" and rule == POSITIVE else rule
+            for name, rule in zip(self.arguments, self.rules, strict=True)
+        ]
+        values = [np.asarray(x) for x in values]
         with np.errstate(invalid="ignore"):
             tests = [
-                (name, rule, x, RULES[rule](x))
-                for name, rule, x in zip(self.arguments, self.rules, values, strict=True)
+                (name, rule, x, RULES[rule](x)) for name, rule, x in zip(self.arguments, rules, values, strict=True)
             ]
         if self.name == "uniform":
-            tests.append(("high", "low or more", values[1], values[1] >= values[0]))
+            tests.append(("high", "low or more", values[1] + 0 * values[0], values[1] >= values[0]))
         for name, rule, x, right in tests:
             if not right.all():
                 index = tuple(map(int, np.unravel_index(right.argmin(), right.shape)))
@@ -98,7 +106,7 @@ class Law:
     def standard(self, values: Sequence[Array]) -> list[Array]:
         """The arguments in the first of the law's forms."""
         if self.name in ("lognormal", "gamma") and "sd" in self.arguments:
-            mean, ratio = values[0], np.square(values[1] / values[0])
+            mean, ratio = values[0], np.square(values[1] / np.maximum(values[0], 1e-100))
             if self.name == "gamma":
                 ratio = np.maximum(ratio, 1e-40)
                 return [1 / ratio, mean * ratio]

@@ -11,6 +11,7 @@ from compartments import arguments as check
 from compartments import limits
 from compartments.errors import ModelError, brief
 from compartments.forcing import INTERPOLATIONS
+from compartments.listed import listed_reports
 from compartments.tables.reading import OPTIONS
 
 FORMAT_VERSION = 2
@@ -86,7 +87,8 @@ def format_version(model: Sections) -> int:
     random = "noise" in model or any("resample" in entry for entry in model["forcings"].values())
     names = not model["forcings"].keys().isdisjoint([*model["outputs"], *model["labels"]])
     plain_sets = any("adds" in entry for entry in model["interventions"].values())
-    return 2 if flows or random or names or plain_sets or "continuous" in model else 1
+    laws = any("law" in entry for entry in model["observed"].values())
+    return 2 if flows or random or laws or names or plain_sets or "continuous" in model else 1
 
 
 def _optional(raw: Mapping[str, Any], key: str, read: Callable[[Any, str], Any]) -> Any:
@@ -248,8 +250,11 @@ def _noise(value: Any, key: str) -> dict[str, Any]:
 
 def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:
     columns = ("starts", "ends", "values")
+    if "law" in check.table(value, key):
+        return _reports(value, key, model, folder)
     entry = check.table(value, key, ("event", "label", *columns, *_TABLE_KEYS))
-    _required(entry, key, "event")
+    if "event" not in entry:
+        raise ModelError(f'{key}.event: missing; give the event that is counted, or a law such as "poisson(I)"')
     if _names_a_file(entry, key, columns, _TABLE_KEYS):
         from compartments.tables.series import read_counts
 
@@ -265,6 +270,27 @@ def _observed(value: Any, key: str, model: Sections, folder: Path) -> dict[str, 
         "ends": ends.tolist(),
         "values": values.tolist(),
     }
+
+
+def _reports(value: Any, key: str, model: Sections, folder: Path) -> dict[str, Any]:
+    """A series with a law. Rows that are gaps are dropped, and an interval that begins with the run starts at -inf."""
+    entry = check.table(value, key, ("law", "label", "floor", "times", "starts", "ends", "values", *_TABLE_KEYS))
+    law, floor = check.text(entry["law"], f"{key}.law"), check.number(entry.get("floor", 0), f"{key}.floor")
+    if not 0 <= floor < 1:
+        raise ModelError(f"{key}.floor: expected a small probability, got {floor:g}")
+    inline = tuple(entry.keys() & {"times", "starts", "ends", "values"})
+    if _names_a_file(entry, key, inline if "file" not in entry else ("times", "values", *inline), _TABLE_KEYS):
+        from compartments.tables.reports import read_reports
+
+        starts, ends, values = read_reports(entry, key, model, folder)
+    else:
+        starts, ends, values = listed_reports(entry, key)
+    rows = {"starts": starts.tolist(), "ends": ends.tolist(), "values": values.tolist()}
+    return {
+        "law": law,
+        "label": check.text(entry.get("label", key.partition(".")[2]), f"{key}.label"),
+        "floor": floor,
+    } | rows
 
 
 def _names_a_file(entry: Mapping[str, Any], key: str, inline: tuple[str, ...], options: tuple[str, ...]) -> bool:

@@ -1,5 +1,6 @@
 """Seeds, and random numbers that are a function of a key, a run and a counter."""
 
+import math
 import secrets
 
 import numpy as np
@@ -38,3 +39,9 @@ def uniforms(key: Array, streams: Array, counters: Array) -> Array:
     )
     bits = _mixed(_mixed(key[0] + streams * golden)[:, None] + _mixed(key[1] + counters * golden))
     return ((bits >> 12) + 0.5) * 2.0**-52
+
+
+def evenly(numbers: Array, count: int) -> Array:
+    """One of ``count`` places for each number. Any run of numbers is spread well, and ``count`` take each once."""
+    stride = next(k for k in range(round(0.618 * count), 2 * count + 1) if math.gcd(k, count) == 1)
+    return numbers % count * stride % count

@@ -28,7 +28,7 @@ from compartments.expressions.parser import parse, tokenize
 from compartments.expressions.precision import precise
 from compartments.expressions.products import regroup, vanishes
 from compartments.forcing import Forcing
-from compartments.laws import read_law
+from compartments.laws import Law, read_law
 from compartments.noise import RandomForcing, Source, refusal
 from compartments.parts import Action, Burst, Event, Intervention
 from compartments.sections import Sections
@@ -208,6 +208,12 @@ class System:
     def expression(self, formula: float | str, key: str) -> Node:
         """The graph of a formula in this model's names, as it is worth during a run."""
         return regroup([self._parse(formula, key)])[0]
+
+    def law(self, text: str, key: str, more: Mapping[str, Node]) -> tuple[Law, Node]:
+        """A law in this model's names and some ``more``, and the graph of its mean."""
+        names = {**self._names, **more}
+        law = read_law(text, names, key)
+        return law, parse(law.mean, names, key)
 
     def constant(self, formula: float | str, key: str) -> Node:
         """The graph of a formula of the parameters alone."""

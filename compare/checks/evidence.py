@@ -50,7 +50,7 @@ class Evidence:
         self.observed = {
             name: entry
             for name, entry in model.observed.items()
-            if times[0] <= min(entry["starts"]) and max(entry["ends"]) <= times[-1]
+            if "event" in entry and times[0] <= min(entry["starts"]) and max(entry["ends"]) <= times[-1]
         }
         self.counted = sorted({entry["event"] for entry in self.observed.values()})
         cycles = (times[-1] - times[0]) / (model.period or math.inf)

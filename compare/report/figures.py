@@ -42,7 +42,11 @@ def _overview(report: Contents) -> Figure:
         ]
     for name in [] if model.infected else list(model.compartments)[:4]:
         panels.append(("Runs against the ODE", partial(plots.plot_ensemble, runs, ode, name)))
-    for name in [name for name, entry in model.observed.items() if event_variable(model, entry["event"]) in runs][:1]:
+    for name in [
+        name
+        for name, entry in model.observed.items()
+        if "event" in entry and event_variable(model, entry["event"]) in runs
+    ][:1]:
         panels.append(("Observations over the model", partial(plots.plot_observed, runs, ode, name)))
     columns = 2 if len(panels) == 4 else len(panels)
     rows = len(panels) // columns

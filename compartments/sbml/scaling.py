@@ -116,7 +116,9 @@ class _Scaler:
                 if (move["from"] in self.counts) != (move.get("to", move["from"]) in self.counts):
                     raise ModelError(f"{key}.move: joins a count to a continuous quantity, so it cannot be scaled")
                 move["fraction"] = self._same(move["fraction"])
-        for series in model.get("observed", {}).values():
+        for name, series in model.get("observed", {}).items():
+            if "law" in series:
+                raise ModelError(f"observed.{name}: has a law, which cannot be scaled; scale the model first")
             if not self.counts.isdisjoint(events[series["event"]]["change"]):
                 series["values"] = [population * value for value in series["values"]]
         return model

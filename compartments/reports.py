@@ -1,0 +1,51 @@
+"""Observed series as the filter and `simulate` read them: a law of the state and of firings, and rows of data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.expressions import graph
+from compartments.expressions.parser import tokenize
+from compartments.laws import Law
+from compartments.system import System
+
+
+@dataclass(frozen=True)
+class Reports:
+    """In the ``law``, the leaf ``firings`` with an event's number is how often it fired in the row's interval."""
+
+    name: str
+    label: str
+    law: Law
+    mean: graph.Node
+    floor: float
+    starts: Array
+    ends: Array
+    values: Array
+
+    @property
+    def events(self) -> list[int]:
+        return graph.reads(self.law.nodes, "firings")
+
+
+def all_reports(observed: Mapping[str, Mapping[str, Any]], system: System) -> Sequence[Reports]:
+    """A series that names an event, and no law, is Poisson."""
+    firings = {event.name: graph.leaf("firings", k, graph.STATE) for k, event in enumerate(system.events)}
+    found = []
+    for name, entry in observed.items():
+        key = f"observed.{name}.law"
+        text, names = entry.get("law", "poisson(x)"), firings if "law" in entry else {"x": firings[entry["event"]]}
+        tokens = tokenize(text, key)
+        for token, after in zip(tokens[1:], tokens[2:], strict=False):
+            if "law" in entry and token in firings and token in system.names and after not in ("=", "("):
+                raise ModelError(f"{key}: {token!r} names both an event and a value; rename one")
+        law, mean = system.law(text, key, names)
+        if law.name == "gamma_white":
+            raise ModelError(f"{key}: gamma_white is a law for noise alone")
+        rows = (np.array(entry[part], dtype=float) for part in ("starts", "ends", "values"))
+        found.append(Reports(name, entry["label"], law, mean, entry.get("floor", 0.0), *rows))
+    return found
