@@ -43,6 +43,9 @@ def competition(system: System) -> Competition:
         if (flow := apply("upper", graph.total(leaving.values()), born)) is not ZERO:
             pace = apply("where", apply("lt", 0, graph.state(k)), flow / graph.state(k), 0)
             fastest, culprit = apply("upper", fastest, pace), apply("where", apply("lt", fastest, pace), k, culprit)
+    # White noise is meant to be large now and then, and counts at its mean.
+    white = {graph.forcing(system.forcings.index(f)): graph.ONE for f in system.random if not f.source}
+    fastest, culprit = graph.substitute([fastest, culprit], white)
     nodes = [*system.rates, *(share for found in shares for share in found.values()), fastest, culprit]
     return Competition([list(found) for found in shares], [_role(event) for event in system.events], nodes)
 
