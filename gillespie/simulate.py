@@ -18,7 +18,7 @@ from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import output_times, require_infected, require_model
 from compartments.schedule import warn_of_true_conditions
-from compartments.seeds import choose_seed
+from compartments.seeds import choose_seed, evenly
 from compartments.storage.results import result_path, save_result
 from gillespie.engine import generate
 from gillespie.ensembles.checkpoints import Checkpoint
@@ -47,6 +47,7 @@ class _Options:
     stop_when: str | None = None
     keep: Sequence[str] | None = None
     count: Sequence[str] = ()
+    observe: bool = False
     summary: bool = False
     quantiles: Sequence[float] | None = None
     extremes_between: tuple[float, float] | None = None
@@ -71,6 +72,7 @@ def simulate(
     stop_when: str | None = None,
     keep: Sequence[str] | None = None,
     count: Sequence[str] = (),
+    observe: bool = False,
     summary: bool = False,
     quantiles: Sequence[float] | None = None,
     extremes_between: tuple[float, float] | None = None,
@@ -94,12 +96,15 @@ def simulate(
         scheme of pomp and odin, in steps no longer than ``step``.
     parameters
         Values for each run, such as a posterior sample: a DataFrame, or a mapping from names of
-        parameters or compartments to columns.
+        parameters or compartments to columns. The Dataset of `posterior` gives a run to each draw, or is
+        spread evenly over any other number of ``runs``.
     stop_at_extinction, stop_when
         End a run when nobody is infected, or when a condition such as ``"I >= 100"`` holds. Later
         outputs are NaN, but for infected counts after extinction, which are 0.
     keep, count
         The compartments to return, and the events whose firings between outputs are to be counted.
+    observe
+        Also draw a report of each ``[observed]`` series at each output, of the events since the one before.
     summary, quantiles
         Keep only ``NAME_mean``, ``NAME_variance`` and ``NAME_quantile``, and each run's statistics.
     extremes_between
@@ -137,6 +142,7 @@ def simulate(
         stop_when=stop_when,
         keep=keep,
         count=count,
+        observe=observe,
         summary=summary,
         quantiles=quantiles,
         extremes_between=extremes_between,
@@ -199,6 +205,24 @@ def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
     return columns
 
 
+def value_columns(model: Model, given: Any) -> dict[str, Array]:
+    """``parameters`` as columns. A Dataset is flattened, chain after chain."""
+    if hasattr(given, "data_vars"):
+        import xarray as xr
+
+        given = {
+            name: x.values.ravel()
+            for name, x in zip(given.data_vars, xr.broadcast(*given.data_vars.values()), strict=True)
+        }
+    return _columns(model, given, "parameters")
+
+
+def go_on(model: Model, times: Array, resumed: Array, seed: int | None, options: Mapping[str, Any]) -> xr.Dataset:
+    """`simulate` from the columns of `Plan.resumed`, at ``times[0]``."""
+    check.table(options, "forecast", [entry.name for entry in fields(_Options) if entry.name != "parameters"])
+    return _ensemble(model, times, resumed.shape[1], seed, _Options(**options), {}, resumed)
+
+
 def leap_options(method: str, tolerance: float | None, step: float | None) -> dict[str, Any]:
     """The fields of a plan that choose its engine, checked."""
     if check.choice(method, "method", METHODS, "method") != "tau" and tolerance is not None:
@@ -220,7 +244,12 @@ def _plan(model: Model, times: Any, runs: int | None, seed: int, o: _Options, gr
     elapsed = START in grid and times is not None
     times = check.increasing(times, "times") if elapsed else output_times(model, times)
     origin = times[0] if START in grid else 0.0
-    per_run = {} if o.parameters is None else _columns(model, o.parameters, "parameters")
+    per_run = {} if o.parameters is None else value_columns(model, o.parameters)
+    if hasattr(o.parameters, "data_vars") and runs is not None and runs != (draws := len(next(iter(per_run.values())))):
+        picks = evenly(np.arange(check.whole(runs, "runs", 1)) + check.whole(o.first_run, "first_run") % draws, draws)
+        per_run = {name: column[picks] for name, column in per_run.items()}
+    if check.flag(o.observe, "observe") and not model.observed:
+        raise ModelError("observe: the model has no [observed] series to draw reports of")
     lengths = {len(column) for column in per_run.values()}
     runs = max(lengths, default=1) if runs is None else check.whole(runs, "runs", 1)
     if lengths - {runs}:
@@ -239,6 +268,7 @@ def _plan(model: Model, times: Any, runs: int | None, seed: int, o: _Options, gr
         first_run=int(o.first_run),
         per_run=per_run,
         count=tuple(check.names(o.count, "count", model.events, "event")),
+        observe=tuple(model.observed) if o.observe else (),
         stop_at_extinction=bool(o.stop_at_extinction),
         stop_when=None if o.stop_when is None else check.text(o.stop_when, "stop_when"),
         extremes_between=_window(o.extremes_between, times, origin),
@@ -267,7 +297,13 @@ def _quantiles(summary: Any, given: Any) -> tuple[float, ...] | None:
 
 
 def _ensemble(
-    model: Model, times: Any, runs: int | None, seed: int | None, options: _Options, grid: dict[str, Array]
+    model: Model,
+    times: Any,
+    runs: int | None,
+    seed: int | None,
+    options: _Options,
+    grid: dict[str, Array],
+    resumed: Array | None = None,
 ) -> xr.Dataset:
     require_model(model)
     out = None if options.out is None else result_path(options.out)
@@ -277,7 +313,7 @@ def _ensemble(
     plan = _plan(model, times, runs, choose_seed(seed), options, grid)
     require_room(plan, math.prod(map(len, grid.values())))
     mesh = np.meshgrid(*grid.values(), indexing="ij")
-    plan = replace(plan, cells={name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
+    plan = replace(plan, resumed=resumed, cells={name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
     system, (parameters, initial, _), _ = plan.model.core.system, plan.cases, plan.condition
     warn_of_true_conditions(system, parameters, initial)
     if plan.stop_at_extinction and (importers := system.importers if grid or plan.per_run else model.core.importers):

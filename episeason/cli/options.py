@@ -87,6 +87,7 @@ class Ensemble:
     step: Step = None
     keep: Annotated[list[str] | None, Option(metavar="NAMES", help="The compartments to keep.")] = None
     count: Count = None
+    observe: Annotated[bool, Option("--observe", help="Draw a report of each observed series at each output.")] = False
     summary: Annotated[
         bool, Option("--summary", help="Keep only means, variances, quantiles and each run's statistics.")
     ] = False

@@ -65,7 +65,12 @@ def gather(
 ) -> tuple[Array, Array]:
     """What `Plan.execute` returns, with the rows of `Summary.finish` in place of the runs for a summary."""
     threads = threads or (1 if executor else all_cores())
-    simple = plan.quantiles is None and not plan.model.outputs and not plan.extremes_between and not plan.draws
+    simple = (
+        plan.quantiles is None
+        and not plan.model.outputs
+        and not plan.extremes_between
+        and not (plan.draws or plan.observe)
+    )
     if simple and not executor and not checkpoint:
         return plan.execute(threads, report)
     size = plan.chunk_runs(spread=executor is not None)

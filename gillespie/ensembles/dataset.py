@@ -52,7 +52,7 @@ def to_dataset(plan: Plan, grid: dict[str, Array], values: Array, statistics: Ar
         )
         for name, row in rows.items()
     }
-    names = [*plan.keep, *(ours(event_variable(model, name)) for name in plan.count)]
+    names = [*plan.keep, *(ours(event_variable(model, name)) for name in (*plan.count, *plan.observe))]
     arrays = dict(zip(names, values.reshape(len(values), *cell_shape, *values.shape[2:]), strict=True))
     data: dict[str, Any] = {}
     if plan.quantiles is None:

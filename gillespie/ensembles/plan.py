@@ -20,6 +20,7 @@ from compartments.values import check_constants, initial_counts, whole_counts
 from compartments.weather import Weather, weather_key
 from gillespie import engine
 from gillespie.batch import Batch
+from gillespie.ensembles.observing import drawn_reports
 
 START = "<start>"
 """The key of the start time among a plan's values; no model can use it as a name."""
@@ -53,6 +54,10 @@ class Plan:
     extremes_between: tuple[float, float] | None = None
     quantiles: tuple[float, ...] | None = None
     """Given if only a summary is kept."""
+    observe: tuple[str, ...] = ()
+    """The series of which a report is drawn at each output."""
+    resumed: Array | None = None
+    """For runs that go on from others, a column each: the whole state, and then `Weather.last`."""
 
     @property
     def cell_count(self) -> int:
@@ -60,7 +65,7 @@ class Plan:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return self.keep + self.count
+        return self.keep + self.count + self.observe
 
     @cached_property
     def draws(self) -> int:
@@ -98,6 +103,7 @@ class Plan:
             first_run=self.first_run + chunk[2],
             cells={name: values[cells] for name, values in self.cells.items()},
             per_run={name: values[runs] for name, values in self.per_run.items()},
+            resumed=None if self.resumed is None else self.resumed[:, runs],
         )
 
     @cached_property
@@ -130,21 +136,56 @@ class Plan:
 
     def execute(self, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
         """The variables over (variable, cell, run, time), and the statistics over (statistic, cell, run)."""
-        system, (parameters, initial, shifts) = self.model.core.system, self.cases
+        system, shape = self.model.core.system, (self.cell_count, self.runs)
         nodes = [system.outputs.get(name) or graph.state(system.index[name]) for name in self.keep]
-        derived = any(node.op != "state" for node in nodes)
-        rows = graph.reads(nodes, "state") if derived else [node.value for node in nodes]
+        series = [one for one in self.model.core.reports if one.name in self.observe] if self.observe else []
+        read = [*nodes, *(node for one in series for node in one.law.nodes)]
+        derived = bool(series) or any(node.op != "state" for node in nodes)
+        rows = graph.reads(read, "state") if derived else [node.value for node in nodes]
+        counted = [list(self.model.events).index(name) for name in self.count]
+        counted += sorted({event for one in series for event in one.events} - set(counted))
+        batch = self._batch(rows, counted)
+        values, statistics = engine.run(batch, threads, progress)
+        if len(batch.times) > len(self.times):
+            values = values[:, :, np.searchsorted(batch.times, self.times)]
+        for tally in values[len(rows) :]:
+            tally[:, 1:] = np.diff(tally, axis=1)
+        if derived:
+            clock, places = self.times + batch.shifts[batch.cases, None], np.arange(len(batch.cases))[:, None]
+            parameters = np.broadcast_to(batch.parameters, (len(batch.parameters), len(batch.shifts)))
+            inputs = system.inputs(parameters[:, batch.cases, None], clock, dict(zip(rows, values, strict=False)))
+            inputs["firings"] = dict(zip(counted, values[len(rows) :], strict=True))
+            if weather := batch.weather:
+                inputs["forcing"] = {
+                    k: weather.value(system.forcings[k], places, clock) for k in graph.reads(read, "forcing")
+                }
+            reports = [drawn_reports(one, inputs, clock, self.seed, batch.streams)[None] for one in series]
+            values = np.concatenate(
+                [stacked(nodes, inputs, clock.shape), values[len(rows) :][: len(self.count)], *reports]
+            )
+        if START in self.cells:
+            statistics[[engine.layout.EXTINCTION_TIME, engine.layout.STOP_TIME]] -= batch.shifts[batch.cases]
+        return values.reshape(len(values), *shape, len(self.times)), statistics.reshape(-1, *shape)
+
+    def _batch(self, rows: list[int], counted: list[int]) -> Batch:
+        system, (parameters, initial, shifts), carried = self.model.core.system, self.cases, None
         times = np.union1d(self.times, self.extremes_between or [])
         first, last = np.searchsorted(times, self.extremes_between or (0, 0)).tolist()
-        shape = (self.cell_count, self.runs)
         cases = np.arange(self.runs) if self.per_run else np.repeat(np.arange(self.cell_count), self.runs)
+        if self.resumed is not None:
+            (initial, carried), cases, shifts = (
+                np.split(self.resumed, [system.size]),
+                np.arange(self.runs),
+                np.zeros(self.runs),
+            )
         streams, weather = np.tile(np.arange(self.runs) + self.first_run, self.cell_count), None
         if system.random:
-            own = parameters[:, cases] if len(shifts) > 1 else parameters
-            weather = Weather.of(
-                system, own, weather_key(self.seed), streams, times[0] + shifts[cases], times[-1] + shifts.max()
+            own, span = (
+                parameters[:, cases] if parameters.shape[1] > 1 else parameters,
+                (times[0] + shifts[cases], times[-1] + shifts.max()),
             )
-        batch = Batch(
+            weather = Weather.of(system, own, weather_key(self.seed), streams, *span, carried)
+        return Batch(
             system,
             times,
             parameters,
@@ -154,29 +195,13 @@ class Plan:
             streams=streams,
             weather=weather,
             key=seed_key(self.seed),
-            kept=(*rows, *range(system.size, system.size + len(self.count))),
+            kept=(*rows, *range(system.size, system.size + len(counted))),
             method=self.method,
             tolerance=self.tolerance,
             step=self.step,
-            counted=tuple(list(self.model.events).index(name) for name in self.count),
+            counted=tuple(counted),
             stop_when=self.condition,
             stop_at_extinction=self.stop_at_extinction,
             window=(first, last) if self.extremes_between else None,
+            resumed=self.resumed is not None,
         )
-        values, statistics = engine.run(batch, threads, progress)
-        if len(times) > len(self.times):
-            values = values[:, :, np.searchsorted(times, self.times)]
-        for tally in values[len(rows) :]:
-            tally[:, 1:] = np.diff(tally, axis=1)
-        if derived:
-            clock = self.times + shifts[cases, None]
-            inputs = system.inputs(parameters[:, cases, None], clock, dict(zip(rows, values, strict=False)))
-            if weather:
-                places = np.arange(len(cases))[:, None]
-                inputs["forcing"] = {
-                    k: weather.value(system.forcings[k], places, clock) for k in graph.reads(nodes, "forcing")
-                }
-            values = np.concatenate([stacked(nodes, inputs, clock.shape), values[len(rows) :]])
-        if START in self.cells:
-            statistics[[engine.layout.EXTINCTION_TIME, engine.layout.STOP_TIME]] -= shifts[cases]
-        return values.reshape(len(values), *shape, len(self.times)), statistics.reshape(-1, *shape)
