@@ -34,6 +34,8 @@ class Guide:
     """The counts that the second score reads."""
     memory: float
     """The time over which the ancestors of an extinction cease to count."""
+    uncertain: tuple[int, ...] = ()
+    """The parameters that differ between particles."""
     depth: float = math.inf
     """Minus the logarithm of the risk, as far as it is known."""
     direction: Array | None = None
@@ -80,6 +82,7 @@ class Guide:
                     found += [seen[which, 0], seen.mean(axis=1)[which]]
                 else:
                     found.append(drawn)
+        found += [] if population.parameters is None else list(population.parameters[list(self.uncertain)])
         return np.array(found).reshape(len(found), population.weights.size)
 
     def scores(self, stage: int, infected: Array, features: Array | None) -> tuple[Array, Array]:

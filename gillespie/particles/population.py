@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compartments.arguments import Array
-from compartments.seeds import seed_key, uniforms
+from compartments.seeds import evenly, seed_key, uniforms
 from compartments.system import System
 from compartments.weather import Weather
 from gillespie import engine
@@ -32,17 +32,20 @@ class Population:
     """Each particle's `Weather.last`, or None before the first advance."""
     weights: Array
     """Over (group, particle)."""
+    parameters: Array | None = None
+    """Each particle's own, in place of the mover's."""
 
     @classmethod
-    def of(cls, groups: Sequence[int], states: Array, size: int) -> Population:
-        """Each group takes the columns of ``states`` in turn, and weighs 1 in all."""
-        columns = np.tile(np.arange(size) % states.shape[1], len(groups))
-        return cls(np.array(groups), states[:, columns], None, np.full((len(groups), size), 1 / size))
+    def of(cls, groups: Sequence[int], states: Array, size: int, parameters: Array | None = None) -> Population:
+        """Particles take evenly from the columns of ``states``, with their ``parameters``. A group weighs 1 in all."""
+        columns = evenly((np.array(groups)[:, None] * size + np.arange(size)).ravel(), states.shape[1])
+        own = None if parameters is None else parameters[:, columns]
+        return cls(np.array(groups), states[:, columns], None, np.full((len(groups), size), 1 / size), own)
 
     def take(self, picks: Array, weights: Array) -> Population:
         """The particles in these columns, with new ``weights``."""
-        weather = None if self.weather is None else self.weather.take(picks, axis=1)
-        return Population(self.groups, self.states.take(picks, axis=1), weather, weights)
+        weather, parameters = (None if x is None else x.take(picks, axis=1) for x in (self.weather, self.parameters))
+        return Population(self.groups, self.states.take(picks, axis=1), weather, weights, parameters)
 
     def parts(self, count: int) -> list[Population]:
         size, columns = self.weights.shape[1], np.arange(self.weights.size)
@@ -61,6 +64,7 @@ class Population:
             np.hstack([part.states for part in parts]),
             np.hstack(weather) if weather else None,
             np.vstack([part.weights for part in parts]),
+            np.hstack(own) if (own := [part.parameters for part in parts if part.parameters is not None]) else None,
         )
 
 
@@ -70,7 +74,7 @@ class Mover:
 
     system: System
     parameters: Array
-    """One column for all particles, or one for each."""
+    """As one column."""
     seed: int
     method: str = "exact"
     tolerance: float = 0.05
@@ -87,13 +91,14 @@ class Mover:
         """The particles at ``end``; the firings of the counted events; and all of `layout`'s statistics."""
         system, count, resumed = self.system, population.weights.size, population.weather is not None
         streams, weather = ((population.groups[:, None] << 32) + np.arange(population.weights.shape[1])).ravel(), None
+        parameters = self.parameters if population.parameters is None else population.parameters
         if system.random:
             key = seed_key(self.seed, _WEATHER, *tag)
-            weather = Weather.of(system, self.parameters, key, streams, start, end, population.weather)
+            weather = Weather.of(system, parameters, key, streams, start, end, population.weather)
         batch = Batch(
             system,
             np.array([start, end]),
-            self.parameters,
+            parameters,
             population.states,
             np.zeros(count),
             np.arange(count),
@@ -112,7 +117,7 @@ class Mover:
         )
         values, statistics = engine.run(batch, self.threads)
         last = np.array(weather.last if weather else []).reshape(-1, count)
-        moved = Population(population.groups, values[: system.size, :, 1], last, population.weights)
+        moved = replace(population, states=values[: system.size, :, 1], weather=last)
         return moved, values[system.size :, :, 1], statistics
 
     def choices(self, population: Population, tag: tuple[int, ...], count: int) -> Array:
