@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from deterministic.ode.solve import ode_path
 from gillespie.ensembles.plan import Plan
 from gillespie.particles.splitting import Extinctions
 from gillespie.particles.workers import Workers
-from gillespie.simulate import leap_options, simulate
+from gillespie.simulate import leap_options, simulate, value_columns
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,6 +49,7 @@ def extinction_risk(
     engine: str = "exact",
     tolerance: float | None = None,
     step: float | None = None,
+    parameters: Any = None,
     threads: int | None = None,
     executor: Any = None,
 ) -> Risk:
@@ -62,6 +64,8 @@ def extinction_risk(
         ``"exact"``, ``"tau"`` or ``"euler"`` count extinctions among ``runs`` runs (default 10,000). ``"splitting"``
         reaches risks too small to count, with ``runs`` runs (default 1,000) in each of ``repeats``
         independent repeats, simulated by ``engine``.
+    parameters
+        Draws, as from `posterior`, which are spread evenly over the runs. The risk is then their mean.
 
     Examples
     --------
@@ -82,13 +86,19 @@ def extinction_risk(
         check.whole(runs if runs is not None else 1000 if splitting else 10_000, "runs", 1),
         choose_seed(seed),
     )
+    draws = None if parameters is None else _as_draws(value_columns(model, parameters))
+    if draws is not None and from_orbit:
+        raise ModelError("from_orbit: each draw of the parameters has another orbit; use persistence for the long run")
     model = on_orbit(model, start) if check.flag(from_orbit, "from_orbit") else model
     if splitting:
         plan = Plan(model, np.array([start, until]), runs, seed, (), **leap_options(engine, tolerance, step))
+        plan = plan if draws is None else replace(plan, per_run=value_columns(model, draws))
         seen = split_runs(plan, check.whole(repeats, "repeats", 2), Workers.of(threads, executor))
     else:
         options = {"method": method, "tolerance": tolerance, "step": step, "threads": threads, "executor": executor}
-        ensemble = simulate(model, [start, until], runs, seed, keep=[], stop_at_extinction=True, **options)
+        ensemble = simulate(
+            model, [start, until], runs, seed, keep=[], stop_at_extinction=True, parameters=draws, **options
+        )
         times = ensemble[our_name(model, "extinction_time")].values
         times = times[~np.isnan(times)]
         seen = Extinctions(times, np.full(len(times), 1 / runs), np.zeros(len(times), int))
@@ -108,7 +118,7 @@ def extinction_risk(
             "threads": threads,
             "stop_at_extinction": True,
         }
-        counted = simulate(model, [start, until], runs * int(repeats), seed, keep=[], **options)
+        counted = simulate(model, [start, until], runs * int(repeats), seed, keep=[], parameters=draws, **options)
         ended = np.sort(counted[our_name(model, "extinction_time")].values)
         # Markov's inequality holds for any unbiased estimate, and a count of plain runs for any model.
         curves["risk_low"] = 0.025 * curves["risk"]
@@ -119,9 +129,16 @@ def extinction_risk(
             "the splitting has too few runs for this risk and is probably low, so the interval is only bounds; "
             "raise runs"
         )
-    return Risk(
-        probability, (low, high), len(seen.times), branching_risk(model, start, until), start, until, model, curves
-    )
+    branching = branching_risk(model, start, until) if draws is None else None
+    return Risk(probability, (low, high), len(seen.times), branching, start, until, model, curves)
+
+
+def _as_draws(columns: dict[str, Array]) -> xr.Dataset:
+    import xarray as xr
+
+    if len(lengths := {len(column) for column in columns.values()}) > 1:
+        raise ModelError(f"parameters: each column needs as many values as the others, got {sorted(lengths)}")
+    return xr.Dataset({name: ("<draw>", column) for name, column in columns.items()})
 
 
 def on_orbit(model: Model, time: float, orbit: Orbit | None = None) -> Model:

@@ -14,6 +14,7 @@ from compare.risk.extinction import on_orbit
 from compare.risk.rare import Advice, felt_by_infected
 from compare.risk.regime import Persistence
 from compare.risk.result import season_shares
+from compare.risk.uncertain import over_draws
 from compartments import arguments as check
 from compartments.arguments import Array
 from compartments.errors import ModelError, SimulationError, held_warnings, warn
@@ -29,7 +30,7 @@ from gillespie.ensembles.haste import warn_of_haste
 from gillespie.particles.long_run import Carrier, LongRun, relative_error
 from gillespie.particles.splitting import Splitter
 from gillespie.particles.workers import Workers
-from gillespie.simulate import leap_options
+from gillespie.simulate import leap_options, value_columns
 
 # The most states and multiplications of the master equation: when it is chosen, and when it is asked for.
 _MASTER = {"auto": (40_000, 4e10), "master": (400_000, 3e12)}
@@ -64,6 +65,8 @@ def persistence(
     engine: str = "auto",
     tolerance: float | None = None,
     step: float | None = None,
+    parameters: Any = None,
+    samples: int = 40,
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -83,6 +86,9 @@ def persistence(
         core; or else it measures so many ``periods``.
     engine, tolerance, step
         The method of `simulate` that splitting uses. ``"auto"`` is exact up to 100,000 events a period, then leaps.
+    parameters, samples
+        Draws, as from `posterior`, of which at most ``samples`` are each given their own long run. The risk is then
+        their mean, and the interval holds 95% of them: it is what the draws leave uncertain.
 
     Examples
     --------
@@ -100,6 +106,29 @@ def persistence(
         choose_seed(seed),
     )
     runs, periods = (None if x is None else check.whole(x, key, 1) for x, key in ((runs, "runs"), (periods, "periods")))
+    if parameters is not None:
+        options: dict[str, Any] = {
+            "method": method,
+            "precision": min(3 * precision, 0.5),
+            "runs": runs,
+            "repeats": repeats,
+        }
+        options |= {
+            "periods": periods,
+            "engine": engine,
+            "tolerance": tolerance,
+            "step": step,
+            "threads": threads,
+            "executor": executor,
+        }
+        return over_draws(
+            model,
+            value_columns(model, parameters),
+            check.whole(samples, "samples", 2),
+            seed,
+            progress,
+            lambda own, k: persistence(own, seed=(seed + k) % 2**63, **options),
+        )
     workers, setting = Workers.of(threads, executor), _setting(model)
     if method == "master" or (method == "auto" and engine != "euler" and step is None):
         try:

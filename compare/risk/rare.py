@@ -6,7 +6,7 @@ taken in the mean environment, and only steers: the answer does not rest on it.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -117,17 +117,22 @@ def split_runs(plan: Plan, repeats: int, workers: Workers) -> Extinctions:
         Advice.of(model, start, until),
     )
     memory = min(until - start, model.period or 12 / (advice.exit_rate or 1e-300))
-    groups = min(math.ceil(repeats / 5), 8)
+    groups, own = min(math.ceil(repeats / 5), 8), plan.cases[0] if plan.per_run else None
+    uncertain = tuple(np.flatnonzero(np.ptp(plan.cases[0], axis=1)).tolist())
 
     def fly(guide: Guide, number: int, pilot: Pilot | None) -> float:
-        first = Population.of(range(groups), initial, plan.runs)
+        first = Population.of(range(groups), initial, plan.runs, own)
         report(number * groups)
         return float(splitter.lap(first, guide, plan.runs, (0, number), 0.0, pilot, workers.threads).risks.mean())
 
     with progress_bar("Splitting", PILOTS * groups + repeats) as report:
         guides = advice.guides(model.core.system, start, until, memory, plan.step if plan.method == "euler" else None)
-        guide = tuned(guides, fly, repeats > 4, False, groups * plan.runs)
+        guide = tuned(
+            lambda stages: replace(guides(stages), uncertain=uncertain), fly, repeats > 4, False, groups * plan.runs
+        )
         report(PILOTS * groups)
-        lap = splitter.shared_lap(workers, Population.of(range(repeats), initial, plan.runs), guide, plan.runs, (1,))
+        lap = splitter.shared_lap(
+            workers, Population.of(range(repeats), initial, plan.runs, own), guide, plan.runs, (1,)
+        )
     warn_of_haste(plan.step, float(lap.haste.max()))
     return lap.seen

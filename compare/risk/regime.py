@@ -57,7 +57,7 @@ class Persistence:
         )
         within = (
             ""
-            if self.method == "master"
+            if self.method == "master" and "samples" not in attrs
             else f" (95% interval {number(self.interval[0])} to {number(self.interval[1])})"
         )
         if self.fade_outs_per_period is not None:
@@ -73,7 +73,11 @@ class Persistence:
         else:
             lines = [f"No extinction was reached, so the risk in {span} is below {self.interval[1]:.2g}."]
         lines += [f"Extinction falls most often in {self.season}."] * bool(self.season)
-        if self.method == "master":
+        if "samples" in attrs:
+            lines.append(
+                f"That is the mean over {attrs['samples']} draws of the parameters, and the interval their range."
+            )
+        elif self.method == "master":
             lines.append(f"By the master equation, on {attrs['states']:,} states.")
         else:
             lines.append(
