@@ -13,6 +13,7 @@ from compartments.calendar import PER_YEAR, calendar_unit
 from compartments.errors import ModelError
 from compartments.loading import from_toml
 from compartments.model import Model
+from compartments.reports import Reports
 from compartments.results import event_variable, our_name, require_infected
 from compartments.transmission import infectious_hosts
 
@@ -189,6 +190,8 @@ def plot_observed(
     entry = model.observed[
         check.choice(name or next(iter(model.observed), ""), "name", model.observed, "observed series")
     ]
+    if "event" not in entry:
+        raise ModelError("name: a series with a law is drawn by the plot of particle_filter or of fit")
     variable, starts, ends = (event_variable(model, entry["event"]), np.array(entry["starts"]), np.array(entry["ends"]))
 
     def counted(result: xr.Dataset) -> Array:
@@ -214,3 +217,14 @@ def plot_observed(
     )
     ax.set_ylim(bottom=0)
     return finish(ax, x_label, entry["label"])
+
+
+def reports_over_bands(ax: Axes, model: Model, one: Reports, times: Array, quantiles: Array, whose: str) -> Axes:
+    """A series over the 5, 25, 50, 75 and 95% quantiles of something."""
+    x, x_label = time_axis(ax, model, times)
+    ax.fill_between(x, quantiles[0], quantiles[4], color=BLUE, alpha=0.18, linewidth=0, label=f"90% of {whose}")
+    ax.fill_between(x, quantiles[1], quantiles[3], color=BLUE, alpha=0.35, linewidth=0, label="the middle half")
+    ax.plot(x, quantiles[2], color=BLUE, label="median")
+    style: dict[str, Any] = {"markeredgecolor": BLACK, "markeredgewidth": 0.4, "markersize": 4 if len(x) < 150 else 2}
+    ax.plot(time_axis(ax, model, one.ends)[0], one.values, "o", color=ORANGE, label="observed", **style)
+    return finish(ax, x_label, one.label)

@@ -1,4 +1,4 @@
-"""A model against data: observed series, likelihoods and fits.
+"""A model against data: the fit of its ODE, and the likelihood, fit and posterior of the stochastic model itself.
 
-It imports the two engines, and no other room of `compare`.
+It imports the two engines, the plots and the wording, and no other room of `compare`.
 """

@@ -34,6 +34,12 @@ def observed(model: Model, name: str) -> Series:
     """One of the series in the model's own ``[observed]`` section."""
     entry = model.observed[name]
     starts, ends, values = (np.array(entry[key]) for key in ("starts", "ends", "values"))
+    if "law" in entry:
+        target = next(one.law.mean for one in model.core.reports if one.name == name).strip("()")
+        if target not in (*model.compartments, *model.define, *model.events):
+            raise ModelError(f'observed.{name}: the ODE is fitted to plain counts; for this law, give method="exact"')
+        is_event = target in model.events
+        return Series(target, is_event, Counts(ends, np.maximum(starts, model.start), ends, values, entry["label"]))
     return Series(entry["event"], True, Counts((starts + ends) / 2, starts, ends, values, entry["label"]))
 
 
@@ -68,7 +74,7 @@ def read_series(
         matched = {h: name for h in headers if (name := folded.get(h) or folded.get(h.casefold()))}
         observe = {h: name for h, name in matched.items() if options.get("column", h) == h}
         if not observe and len(model.observed) == 1:
-            observe = next(iter(model.observed.values()))["event"]
+            observe = observed(model, next(iter(model.observed))).target
         if not observe:
             raise ModelError(
                 "observe: name the compartment or event that the table counts, as no column is named after one"
@@ -108,3 +114,39 @@ def predict(model: Model, series: list[Series], start: float, orbit: Orbit | Non
             inputs = system.inputs(model.core.parameters, moments, values[:, places])
             parts.append(stacked([system.expression(one.target, "observe")], inputs, len(moments))[0])
     return np.concatenate(parts)
+
+
+def with_data(model: Model, data: Any, observe: Any, options: Mapping[str, Any], likelihood: str = "poisson") -> Model:
+    """The model with ``data`` as its series. One series with a law keeps it; otherwise ``likelihood`` names the law."""
+    import pandas as pd
+
+    if data is None or (isinstance(data, str) and data in model.observed):
+        if likelihood != "poisson":
+            raise ModelError("likelihood: with runs, each [observed] series gives its own law")
+        return model if data is None else model.replace(observed={data: model.observed[data]})
+    if observe is None and len(model.observed) == 1 and "law" in next(iter(model.observed.values())):
+        ((name, entry),) = model.observed.items()
+        table = (
+            data.to_dataframe()
+            if hasattr(data, "to_dataframe")
+            else pd.DataFrame(data)
+            if isinstance(data, Mapping)
+            else data
+        )
+        return model.replace(
+            observed={name: {key: entry[key] for key in ("law", "label", "floor")} | {"file": table, **options}}
+        )
+    if likelihood != "poisson":
+        raise ModelError(
+            'likelihood: with runs, write it as a law in [observed], such as "negative_binomial(mean=I, size=k)"'
+        )
+    entries = {}
+    for one in read_series(model, data, observe, options):
+        starts, ends = (one.counts.starts, one.counts.ends) if one.is_event else (one.counts.times,) * 2
+        entries[f"{one.target}_reported"] = {
+            "law": f"poisson({one.target})",
+            "starts": starts,
+            "ends": ends,
+            "values": one.counts.values,
+        }
+    return model.replace(observed=entries)

@@ -1,0 +1,83 @@
+"""What a particle filter found: the likelihood, the filtered state, and the runs that go on from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compare import plots
+from compare.wording import plain
+from compartments import arguments as check
+from compartments.arguments import Array
+from compartments.errors import ModelError
+from compartments.model import Model
+from compartments.results import our_name
+from compartments.schedule import snapped
+from compartments.seeds import evenly
+from gillespie.simulate import go_on
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class Filtered:
+    """The ``log_likelihood`` of the data, with the ``standard_error`` of that estimate (NaN from one repeat).
+
+    ``data`` holds, by time: ``conditional_log_likelihood``, ``effective_sample_size``, and for each compartment and for
+    each series' expected report ``NAME_mean`` and ``NAME_quantile``, given the reports so far.
+    """
+
+    log_likelihood: float
+    standard_error: float
+    model: Model
+    data: xr.Dataset = field(compare=False)
+    particles: Array = field(compare=False)
+    """Those of the last row, a column each, for `forecast`."""
+
+    def forecast(self, times: Any, runs: int | None = None, seed: int | None = None, **options: Any) -> xr.Dataset:
+        """Runs that go on from the last row, by default one from each particle. Options are those of `simulate`."""
+        name, attrs = our_name(self.model, "time"), self.data.attrs
+        last = float(self.data[name][-1])
+        times = snapped(check.increasing(times, "times"), np.array([last]))
+        if times[0] < last:
+            raise ModelError(f"times: a forecast begins at the last row, t = {last:g}, or later; got {times[0]:g}")
+        count = self.particles.shape[1]
+        picks = evenly(np.arange(count if runs is None else check.whole(runs, "runs", 1)), count)
+        engine = (
+            {} if "method" in options else {key: attrs[key] for key in ("method", "tolerance", "step") if key in attrs}
+        )
+        seed = attrs["seed"] if seed is None else seed
+        result = go_on(self.model, np.union1d([last], times), self.particles[:, picks], seed, engine | options)
+        return result.isel({name: slice(-len(times), None)})
+
+    def __repr__(self) -> str:
+        attrs, sizes = self.data.attrs, self.data["effective_sample_size"]
+        worst = sizes[int(sizes.values.argmin())]
+        error = f" with a standard error of {self.standard_error:.2g}" if attrs["repeats"] > 1 else ""
+        return (
+            f"The log-likelihood is {self.log_likelihood:.2f}{error}.\n"
+            f"{attrs['repeats']} filters of {attrs['particles']:,} particles "
+            f"(method {attrs['method']}, seed {attrs['seed']}). "
+            f"The effective sample size is least, {float(worst):.0f}, at t = {float(worst[sizes.dims[0]]):g}."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the model and the particles, as data that JSON can hold."""
+        settings = {key: value for key, value in self.data.attrs.items() if key != "model"}
+        data = {name: variable.values for name, variable in self.data.variables.items()}
+        numbers = {"log_likelihood": self.log_likelihood, "standard_error": self.standard_error}
+        return plain({**numbers, "summary": repr(self), **settings, "data": data})
+
+    def plot(self, ax: Axes | None = None, name: str | None = None) -> Axes:
+        """A series, by default the first, over what the filtered particles expect of it."""
+        named = {one.name: one for one in self.model.core.reports if len(one.values)}
+        one, ax = named[check.choice(name or next(iter(named)), "name", named, "series")], plots.axes(ax)
+        time = our_name(self.model, "time")
+        expected = self.data[f"{our_name(self.model, one.name)}_quantile"].dropna(time)
+        return plots.reports_over_bands(
+            ax, self.model, one, expected[time].values, expected.values, "filtered particles"
+        )

@@ -1,0 +1,193 @@
+"""The bootstrap particle filter: runs advance to each report, are weighed by it, and are resampled.
+
+The product of the mean weights estimates the likelihood without bias. Each group is a filter of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compartments.arguments import Array
+from compartments.densities import log_density
+from compartments.errors import ModelError
+from compartments.expressions import graph
+from compartments.expressions.evaluate import evaluate, stacked
+from compartments.listed import impossible
+from compartments.model import Model
+from compartments.noise import RandomForcing
+from compartments.reports import Reports
+from compartments.schedule import full_state, snapped
+from compartments.values import check_constants, initial_counts
+from gillespie.particles.population import Mover, Population, copies
+from gillespie.particles.workers import still_wanted
+
+
+class Stop(NamedTuple):
+    """A time at which the runs pause: the (series, row) that end there, and the series whose interval then begins."""
+
+    time: float
+    rows: list[tuple[int, int]]
+    opening: list[int]
+
+
+class Weighed(NamedTuple):
+    """After one time of reports. All but the particles are over groups."""
+
+    stop: Stop
+    population: Population
+    log_likelihood: Array
+    effective_size: Array
+    expected: dict[int, Array]
+    """If asked for: each series' mean report, by particle."""
+    haste: float
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Plain data, which can be sent to a worker."""
+
+    model: Model
+    seed: int
+    method: str
+    tolerance: float
+    step: float | None
+
+    @cached_property
+    def stops(self) -> list[Stop]:
+        series, start = self.model.core.reports, self.model.start
+        if not any(len(one.values) for one in series):
+            raise ModelError("observed: the model has no data; give it an [observed] series with a law, or give data")
+        marks, stops = np.array([start]), dict[float, Stop]()
+        for number, one in enumerate(series):
+            marks = np.union1d(marks, ends := snapped(one.ends, marks))
+            starts = snapped(np.where(np.isinf(one.starts), start, one.starts), marks) if one.events else ends
+            if fault := impossible(one.law.name, one.values):
+                raise ModelError(f"observed.{one.name}: {fault[1]}, in row {fault[0] + 1}")
+            if (starts < start).any():
+                raise ModelError(f"observed.{one.name}: row 1 is at t = {starts[0]:.10g}, before start = {start:.10g}")
+            if (starts[1:] < ends[:-1] - 1e-6 * np.diff(ends)).any():
+                raise ModelError(f"observed.{one.name}: the intervals of its rows overlap")
+            starts[1:] = np.where(starts[1:] < ends[:-1] + 1e-6 * np.diff(ends), ends[:-1], starts[1:])
+            marks = np.union1d(marks, starts)
+            for row, (first, last) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+                stops.setdefault(last, Stop(last, [], [])).rows.append((number, row))
+                if one.events:
+                    stops.setdefault(first, Stop(first, [], [])).opening.append(number)
+        self.model.core.system.require_span(start, max(stops))
+        return [stops[time] for time in sorted(stops) if time > start or stops[time].rows]
+
+    def begin(self, groups: Array, size: int, values: dict[str, Array] | None = None) -> Population:
+        """``values`` of parameters or initial counts, by particle, replace the model's own."""
+        core, system, given = self.model.core, self.model.core.system, values or {}
+        count = len(groups) * size if given else 1
+        parameters = self.parameters(given, count)
+        counts = stacked(core.initial_nodes, {"parameter": parameters}, count)
+        for row, name in enumerate(system.compartments):
+            counts[row] = given.get(name, counts[row])
+        check_constants(system, parameters)
+        states = full_state(
+            system.typical, parameters, np.floor(initial_counts(system, counts) + 0.5), self.model.start
+        )
+        states = np.broadcast_to(states, (len(states), len(groups) * size))
+        return Population(np.array(groups), states, None, np.ones((len(groups), size)), parameters if given else None)
+
+    def parameters(self, values: dict[str, Array], count: int) -> Array:
+        table = np.repeat(self.model.core.parameters[:, None], count, axis=1)
+        for row, name in enumerate(self.model.core.system.parameters):
+            table[row] = values.get(name, table[row])
+        return table
+
+    def run(
+        self,
+        population: Population,
+        tag: tuple[int, ...],
+        threads: int = 1,
+        means: bool = False,
+        shake: Callable[[Array, int], Array] | None = None,
+    ) -> Iterator[Weighed]:
+        """``shake`` gives the parameters of the particles from these picks on, at each time of reports.
+
+        A group in which every particle fails has the log-likelihood -inf, and goes on as it was.
+        """
+        core, series, (groups, size) = self.model.core, self.model.core.reports, population.weights.shape
+        counted = tuple(sorted({event for one in series for event in one.events}))
+        tallied = [(number, event) for number, one in enumerate(series) for event in one.events]
+        tallies, time, haste = np.zeros((len(tallied), groups * size)), self.model.start, 0.0
+        mover = Mover(
+            core.system, core.parameters[:, None], self.seed, self.method, self.tolerance, self.step, threads, counted
+        )
+        mover = replace(mover, outlook=(time, self.stops[-1].time))
+        choices = mover.choices(population, tag, len(self.stops))
+        for place, stop in enumerate(self.stops):
+            still_wanted()
+            population, firings, statistics = mover.advance(population, time, stop.time, (*tag, place))
+            time, haste = stop.time, max(haste, statistics[-4].max()) if self.method == "euler" else 0.0
+            for row, (_, event) in enumerate(tallied):
+                tallies[row] += firings[counted.index(event)]
+            logs, expected = np.zeros(groups * size), {}
+            for number, row in stop.rows:
+                own = {event: tallies[k] for k, (of, event) in enumerate(tallied) if of == number}
+                inputs = self._inputs(series[number], population, time) | {"firings": own}
+                logs += _log_weights(series[number], row, inputs)
+                if means:
+                    expected[number] = stacked([series[number].mean], inputs, len(logs))[0]
+            tallies[[number in stop.opening for number, _ in tallied]] = 0
+            if stop.rows:
+                picks, log_likelihood, effective = _resampled(logs.reshape(groups, size), choices[:, place])
+                population, tallies = population.take(picks, population.weights), tallies.take(picks, axis=1)
+                if shake:
+                    population = replace(population, parameters=shake(picks, place))
+                yield Weighed(
+                    stop, population, log_likelihood, effective, {k: x[picks] for k, x in expected.items()}, haste
+                )
+
+    def _inputs(self, one: Reports, population: Population, time: float) -> dict[str, Any]:
+        system, forcings = self.model.core.system, {}
+        for k in graph.reads(one.law.nodes, "forcing") if system.forcings else ():
+            forcing = system.forcings[k]
+            if isinstance(forcing, RandomForcing) and forcing.source and population.weather is not None:
+                drawn = population.weather[2 * system.sources.index(forcing.source) + 1]
+                forcings[k] = forcing.record(time - drawn) if forcing.record else drawn
+            else:
+                forcings[k] = forcing(np.array(time))
+        parameters = self.model.core.parameters if population.parameters is None else population.parameters
+        return {"parameter": parameters, "time": [time], "forcing": forcings, "state": population.states}
+
+    def log_likelihoods(self, points: tuple[Array, dict[str, Array]], size: int, tag: tuple[int, ...]) -> Array:
+        """One estimate for each of some groups: their numbers, and the values that each has."""
+        groups, values = points
+        total = np.zeros(len(groups))
+        for weighed in self.run(
+            self.begin(groups, size, {name: np.repeat(x, size) for name, x in values.items()}), tag
+        ):
+            total += weighed.log_likelihood
+            if np.isinf(total).all():
+                break
+        return total
+
+
+def _log_weights(one: Reports, row: int, inputs: dict[str, Any]) -> Array:
+    arguments = evaluate(one.law.nodes, inputs)
+    one.law.require(arguments, lambda _: f" at t = {one.ends[row]:g}", reports=True)
+    with np.errstate(all="ignore"):
+        return log_density(one.law.name, one.values[row], one.law.standard(arguments), one.floor)
+
+
+def _resampled(logs: Array, u: Array) -> tuple[Array, Array, Array]:
+    """The columns that go on, and for each group the logarithm of its mean weight and its effective size."""
+    top, size = np.fmax.reduce(logs, axis=1), logs.shape[1]
+    alive = top > -np.inf
+    weights = np.exp(np.fmax(logs - np.where(alive, top, 0)[:, None], -np.inf))
+    weights[~alive] = 1
+    totals = weights.sum(axis=1)
+    picks = np.repeat(np.arange(logs.size), copies(weights, size, u).ravel())
+    return (
+        picks,
+        np.where(alive, top + np.log(totals / size), -np.inf),
+        alive * totals**2 / np.square(weights).sum(axis=1),
+    )
