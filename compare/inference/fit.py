@@ -1,4 +1,4 @@
-"""Parameters fitted to counts, through the ODE."""
+"""Parameters fitted to counts, through the ODE or the stochastic model itself."""
 
 from __future__ import annotations
 
@@ -7,12 +7,16 @@ from typing import Any
 
 from compare.inference import likelihoods
 from compare.inference.estimation import Fit, Problem
-from compare.inference.observations import read_series
+from compare.inference.observations import read_series, with_data
+from compare.inference.particle_filter import make_filter
+from compare.inference.stochastic_fit import fit_runs
 from compartments import arguments as check
-from compartments.errors import ModelError, brief, warn
+from compartments.errors import ModelError, brief, gathered_warnings, warn
 from compartments.model import Model
 from compartments.progress import progress_bar
 from compartments.results import start_time
+from gillespie.particles.workers import Workers
+from gillespie.simulate import METHODS
 
 
 def fit(
@@ -27,6 +31,15 @@ def fit(
     starts: int = 4,
     start: float | None = None,
     table: Mapping[str, Any] | None = None,
+    method: str = "ode",
+    seed: int | None = None,
+    particles: int | None = None,
+    iterations: int = 40,
+    tolerance: float | None = None,
+    step: float | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
 ) -> Fit:
     """Fit the ``free`` parameters or initial counts to a table of counts.
 
@@ -46,6 +59,11 @@ def fit(
         Lowest and highest value by name. Without them, a positive parameter stays positive.
     starts
         How many searches to make. The first is from the model's values, the others spread around them.
+    method, tolerance, step
+        ``"ode"``; or a method of `simulate`, to maximise the likelihood of `particle_filter` by iterated filtering,
+        with profile intervals. The laws are then those of ``[observed]``, and a share also stays under 1.
+    particles, iterations
+        For each filter, by default enough for a steady likelihood; and the passes of each search.
 
     Examples
     --------
@@ -61,10 +79,40 @@ def fit(
         raise ModelError(f"free: name the parameters to fit, each once, got {brief(free)}")
     on_orbit = check.choice(on, "on", ("transient", "orbit")) == "orbit"
     check.choice(likelihood, "likelihood", likelihoods.NAMES, "likelihood")
+    if check.choice(method, "method", ("ode", *METHODS), "method") != "ode":
+        if on_orbit:
+            raise ModelError('on: runs go from the initial state, so "orbit" is for method="ode"')
+        model = model if start == model.start else model.replace(start=start)
+        engine = make_filter(
+            with_data(model, data, observe, check.table(table or {}, "table"), likelihood),
+            seed,
+            method,
+            tolerance,
+            step,
+        )
+        effort = (
+            check.whole(starts, "starts", 1),
+            particles and check.whole(particles, "particles", 2),
+            check.whole(iterations, "iterations", 2),
+        )
+        with gathered_warnings(), progress_bar("Fitting", 3 + len(names), progress) as report:
+            result = fit_runs(
+                engine,
+                names,
+                check.table(bounds or {}, "bounds", names),
+                *effort,
+                Workers.of(threads, executor),
+                report,
+            )
+        for note in result.notes:
+            warn(note)
+        return result
+    if (particles, tolerance, step) != (None, None, None):
+        raise ModelError('particles, tolerance and step: have a meaning only with method="exact", "tau" or "euler"')
     series = read_series(model, data, observe, check.table(table or {}, "table"))
     problem = Problem(model, names, check.table(bounds or {}, "bounds", names), series, start, on_orbit, likelihood)
     results = []
-    with progress_bar("Fitting", check.whole(starts, "starts", 1)) as report:
+    with progress_bar("Fitting", check.whole(starts, "starts", 1), progress) as report:
         for number, guess in enumerate(problem.guesses(int(starts))):
             results.append(problem.search(guess))
             report(number + 1)

@@ -1,0 +1,86 @@
+"""Iterated filtering (IF2; Ionides et al. 2015): particles carry parameters that wander, less with each pass.
+
+A value that only sets the initial state is perturbed once a pass, and any other at each report too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from compare.inference.ranges import Ranges
+from compare.inference.surface import Surface, shares
+from compartments.arguments import Array
+from compartments.errors import ModelError, SimulationError
+from compartments.expressions import graph
+from compartments.schedule import timing
+from compartments.seeds import seed_key
+from gillespie.particles.filtering import Filter
+
+_WANDERING = 5
+
+
+@dataclass(frozen=True)
+class Climb:
+    """``cooling`` has a factor for each pass, by which the spread of a whole pass's wandering is multiplied."""
+
+    engine: Filter
+    ranges: Ranges
+    size: int
+    cooling: Array
+    tag: tuple[int, ...]
+
+    def __call__(self, task: tuple[Array, Array, Array]) -> Array:
+        """From groups, their points and their spreads, the mean of each group's last swarm."""
+        groups, points, spreads = task
+        try:
+            return self._climb(groups, points, spreads)
+        except (ModelError, SimulationError):  # some particle has wandered where the model makes no sense
+            if len(groups) > 1:
+                return np.vstack([self((groups[[k]], points[[k]], spreads[[k]])) for k in range(len(groups))])
+            return self((groups, points, spreads / 3)) if spreads.max() > 0.003 else points
+
+    def _climb(self, groups: Array, points: Array, spreads: Array) -> Array:
+        engine, moving = self.engine, _read_in_runs(self.engine, self.ranges.names)
+        generators = [
+            np.random.default_rng(seed_key(engine.seed, _WANDERING, *self.tag, int(group))) for group in groups
+        ]
+        swarm, spreads = np.repeat(points, self.size, axis=0), np.repeat(spreads, self.size, axis=0)
+        reports = sum(bool(stop.rows) for stop in engine.stops)
+
+        def wander(scale: Array) -> None:
+            swarm[:] += scale * np.vstack([g.standard_normal((self.size, points.shape[1])) for g in generators])
+
+        def shake(picks: Array, place: int) -> Array:
+            swarm[:] = swarm[picks]
+            if place + 1 < len(engine.stops):
+                wander(step)
+            return engine.parameters(self.ranges.decode(swarm), len(swarm))
+
+        for number, factor in enumerate(self.cooling):
+            step = factor * spreads * moving / np.sqrt(reports)
+            wander(np.where(moving, step, factor * spreads))
+            for _ in engine.run(
+                engine.begin(groups, self.size, self.ranges.decode(swarm)), (*self.tag, number), shake=shake
+            ):
+                pass
+        return np.array([rows.mean(axis=0) for rows in np.split(swarm, len(groups))])
+
+
+def _read_in_runs(engine: Filter, names: tuple[str, ...]) -> Array:
+    core, system = engine.model.core, engine.model.core.system
+    roots = [*system.rates, *timing(system), *(x for one in core.reports for x in one.law.nodes)]
+    roots += [x for event in system.events for burst in event.bursts for x in (burst.size, burst.chance)]
+    roots += [x for entry in system.interventions for x in (*(a.value for a in entry.actions), entry.when) if x]
+    roots += [x for forcing in system.random if forcing.law for x in forcing.law.nodes]
+    roots += [source.correlation for source in system.sources]
+    read = {system.parameters[k] for k in graph.reads(roots, "parameter")}
+    return np.array([name in read for name in names])
+
+
+def climbed(surface: Surface, ranges: Ranges, points: Array, spreads: Array, size: int, cooling: Array) -> Array:
+    """Where IF2 takes each of the ``points``. A coordinate with no spread stays as it is."""
+    spreads = np.broadcast_to(spreads, points.shape)
+    tasks = [(part, points[part], spreads[part]) for part in shares(len(points), size, surface.workers)]
+    return np.vstack(surface.workers.map(Climb(surface.engine, ranges, size, cooling, surface.tag()), tasks))

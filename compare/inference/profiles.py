@@ -1,0 +1,86 @@
+"""Profile likelihood intervals that allow for Monte Carlo error (Ionides et al. 2017)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.inference.iterated import climbed
+from compare.inference.ranges import Ranges
+from compare.inference.summit import Summit
+from compare.inference.surface import Surface
+from compartments.arguments import Array
+
+_CHI_SQUARE = 3.841458820694124  # its 95% point, with one degree of freedom
+_FIRST, _FURTHER, _EXTENSIONS = np.linspace(-3, 3, 17), np.array([1.2, 1.45, 1.7, 2]), 2
+_COOLING, _SPAN = np.geomspace(0.6, 0.15, 8), 0.75
+_FARTHEST = 7.0
+"""On the scale of the search; for a rate, a factor of 1,000."""
+
+
+class Profile(NamedTuple):
+    """On the scale of the search. An end that the profile never falls to is infinite."""
+
+    places: Array
+    logs: Array
+    ends: tuple[float, float]
+    top: float
+
+
+def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: int, swarm: int) -> Profile:
+    """Points start on the quadratic's ridge, and iterated filtering then frees the other coordinates."""
+    sd, others = math.sqrt(found.covariance[which, which]), np.arange(len(found.point)) != which
+    spreads = np.minimum(others / np.sqrt(np.diag(np.linalg.inv(found.covariance))), 0.5)
+    offsets, places, logs = _FIRST * min(sd, _FARTHEST / 3), np.empty(0), np.empty(0)
+    for _ in range(1 + _EXTENSIONS):
+        points = found.point + offsets[:, None] * found.covariance[which] / sd**2
+        if others.any():
+            moved = climbed(surface, ranges, points, spreads, swarm, _COOLING)
+            # Either may be the better. The estimates that judge them are then dropped, so no luck is kept.
+            tried = surface.at(np.vstack([points, moved]), size).reshape(2, -1)
+            points = np.where((tried[1] > tried[0])[:, None], moved, points)
+        twice = surface.at(np.tile(points, (2, 1)), size).reshape(2, -1)
+        places, logs = np.append(places, points[:, which]), np.append(logs, np.logaddexp(*twice) - math.log(2))
+        ends, top = adjusted_interval(places, logs)
+        sides = [
+            side - found.point[which]
+            for side, end in zip((places.min(), places.max()), ends, strict=True)
+            if math.isinf(end)
+        ]
+        offsets = np.concatenate([[], *(side * _FURTHER for side in sides if abs(side) < _FARTHEST / 1.5)])
+        if not len(offsets):
+            break
+    order = np.argsort(places)
+    return Profile(places[order], logs[order], ends, top)
+
+
+def _local_quadratic(x: Array, y: Array, at: float) -> tuple[Array, Array]:
+    """Its coefficients about ``at``, by tricube weights over the nearest points, and their covariance."""
+    reach = np.sort(np.abs(x - at))[max(int(_SPAN * len(x)), min(len(x), 7)) - 1] * 1.05
+    weights = np.maximum(1 - np.abs((x - at) / reach) ** 3, 0) ** 3
+    design = np.vander(x - at, 3, increasing=True)
+    solver = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
+    fitted = solver @ y
+    variance = weights @ np.square(y - design @ fitted) / max(weights.sum() - 3 * weights.max() * 0.8, 1)
+    return fitted, variance * solver @ solver.T
+
+
+def adjusted_interval(places: Array, logs: Array) -> tuple[tuple[float, float], float]:
+    """Where the smoothed profile is within a cutoff of its top, and that top. Noise in its place raises the cutoff."""
+    # Points far down a cliff would bend the smoother, and only their being far down matters.
+    near = logs > logs.max() - 12
+    if near.sum() < 5:
+        return (-math.inf, math.inf), float(logs.max())
+    x, y = places[near], logs[near]
+    grid = np.linspace(x.min(), x.max(), 241)
+    smooth = np.array([_local_quadratic(x, y, at)[0][0] for at in grid])
+    (_, slope, bend), covariance = _local_quadratic(x, y, grid[smooth.argmax()])
+    cutoff = _CHI_SQUARE / 2
+    if bend < 0 and 0 < smooth.argmax() < len(grid) - 1:
+        gradient = np.array([0, -1, slope / bend]) / (2 * bend)
+        cutoff += _CHI_SQUARE * -bend * gradient @ covariance @ gradient
+    inside = np.flatnonzero(smooth >= smooth.max() - cutoff)
+    half = (grid[1] - grid[0]) / 2
+    low = grid[inside[0]] - half if inside[0] else places[places < x.min()].max(initial=-math.inf)
+    high = grid[inside[-1]] + half if inside[-1] < len(grid) - 1 else places[places > x.max()].min(initial=math.inf)
+    return (float(low), float(high)), float(smooth.max())
