@@ -18,7 +18,10 @@ refuse_shadows()
 if TYPE_CHECKING:
     from compare.checks.verdicts import Check as Check
     from compare.inference.estimation import Fit as Fit
+    from compare.inference.filtered import Filtered as Filtered
     from compare.inference.fit import fit as fit
+    from compare.inference.particle_filter import particle_filter as particle_filter
+    from compare.inference.posterior import posterior as posterior
     from compare.plots import plot_ensemble as plot_ensemble
     from compare.plots import plot_observed as plot_observed
     from compare.plots import plot_survival as plot_survival
