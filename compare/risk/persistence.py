@@ -33,7 +33,7 @@ from gillespie.particles.workers import Workers
 from gillespie.simulate import leap_options, value_columns
 
 # The most states and multiplications of the master equation: when it is chosen, and when it is asked for.
-_MASTER = {"auto": (40_000, 4e10), "master": (400_000, 3e12)}
+_MASTER = {"auto": (40_000, 4e10), "master": (400_000, 3e11)}
 _MOST_EXACT_EVENTS = 1e5
 """In one period of one run; past this, ``engine="auto"`` leaps."""
 _BUDGET = 1.5e10
@@ -240,8 +240,8 @@ def _from_splitting(
     if not found.settled:
         waited = (found.settling_laps + len(found.laps)) * setting.lap / setting.period
         warn(
-            f"the runs had not settled after {waited:g} "
-            "periods, so the start may not be forgotten; does the population grow or shrink for ever?"
+            f"the runs had not settled after {waited:g} periods, so the start may not be forgotten; "
+            f"does the population grow or shrink for ever{', or are imports very rare' * (not splitter.stop)}?"
         )
     warn_of_haste(splitter.step, max(float(lap.haste.max()) for lap in kept))
     times, weights = (np.concatenate([lap.seen[k] for lap in kept]) for k in (0, 1))

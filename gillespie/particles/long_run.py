@@ -27,6 +27,8 @@ _SETTLING_SIZE, _MOST_SETTLING_LAPS, _PILOT_GROUPS, _PILOT_LAPS = 50, 1024, 4, 3
 # A drift in a mean, in standard deviations, or in the logarithm of one, that is too small to matter.
 _STILL = 0.06
 _FEWEST_LAPS = 2
+_SPELLS = 12
+"""With imports, the start is taken as forgotten after so many spells, since only some imports take off."""
 
 
 class LongRun(NamedTuple):
@@ -111,11 +113,15 @@ class Carrier:
             return float(np.mean(risks))
 
         guide = tuned(self.make_guide, fly, True, True, _PILOT_GROUPS * _PILOT_LAPS * sizes[0])
-        size, laps = size or min(_size(guide.depth), affordable()), list[Lap]()
+        size, laps, hurried = size or min(_size(guide.depth), affordable()), list[Lap](), False
         for number in itertools.count():
             lap = self._lap(population, guide, size, (_MAIN,), begun + number)
             population = lap.population
             laps.append(lap._replace(population=replace(population, states=np.empty(0), weather=None)))
+            if not self.splitter.stop and len(laps) >= warm_up:
+                needed = math.ceil(_SPELLS * _spell(laps[len(laps) // 2 :], float(np.ptp(guide.times))))
+                hurried = needed > 1.5 * warm_up and self.spent > 2 * self.budget
+                warm_up = warm_up if hurried else max(warm_up, min(needed, len(laps) + 1))
             if len(laps) < warm_up + (periods or _FEWEST_LAPS):
                 continue
             risks = np.array([lap.risks for lap in laps[warm_up:]])
@@ -124,7 +130,13 @@ class Carrier:
                 warm_up += len(risks) // 2
             elif over or relative_error(risks.mean(axis=0)) < precision:
                 break
-        return LongRun(laps, warm_up, begun, settled and not drifting, size)
+        return LongRun(laps, warm_up, begun, settled and not (drifting or hurried), size)
+
+
+def _spell(laps: list[Lap], length: float) -> float:
+    """The laps over which the infection, now present and now absent, forgets which it was."""
+    absent, fade_outs = np.mean([lap.absent for lap in laps]) / length, np.mean([lap.risks for lap in laps])
+    return float(absent * (1 - absent) / fade_outs) if fade_outs else 0.0
 
 
 def _size(depth: float) -> int:

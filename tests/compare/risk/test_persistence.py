@@ -188,3 +188,13 @@ def test_a_risk_by_a_date_in_random_years_is_the_same_counted_and_split():
     )
     errors = [math.log(risk.interval[1] / risk.probability) / 1.96 for risk in (counted, split)]
     assert abs(math.log(split.probability / counted.probability)) < Z * math.hypot(*errors)
+
+
+@pytest.mark.long
+def test_long_spells_of_absence_are_waited_for():
+    rare = IMPORTED.with_values(N=25).replace(
+        events={**SIS.events, "visit": {"rate": "S / 50", "change": {"S": -1, "I": 1}}}
+    )
+    exact, split = (es.persistence(rare, method=method, seed=1, precision=0.02) for method in ("master", "splitting"))
+    assert_within(split, split.fade_outs_per_period, exact.fade_outs_per_period)
+    assert split.settled and split.share_absent == pytest.approx(exact.share_absent, rel=0.03)
