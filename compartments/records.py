@@ -15,11 +15,16 @@ _SHORT = 0.006
 def whole_record(key: str, times: Array, values: Array, interpolation: str, period: float) -> tuple[Forcing, list[int]]:
     """The record, held level before its first row and after its last, and the numbers of its whole periods.
 
-    The last row stands for a usual step. A period with a gap of over three steps and a quarter of itself is not whole.
+    The last row stands for a usual step, and the first may be a week late. A period with a gap of over three steps
+    and a quarter of itself is not whole.
     """
     table, gaps = Forcing(key, times, values, interpolation, 0.0), np.diff(times)
     step = float(np.median(gaps))
-    before, after = (0.0, step) if interpolation == "step" else (min(0.75 * step, period / 2), min(step, period / 2))
+    before, after = (
+        (min(step, period / 52), step)
+        if interpolation == "step"
+        else (min(0.75 * step, period / 2), min(step, period / 2))
+    )
     first, last = math.ceil((times[0] - before) / period - _SHORT), math.floor((times[-1] + after) / period + _SHORT)
     if last - first > 2 * len(times):
         raise ModelError(f"{key}: has far fewer rows than periods of {period:g}, so it cannot be resampled")
