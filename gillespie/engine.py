@@ -17,12 +17,12 @@ from compartments.system import System
 from gillespie.batch import Batch
 from gillespie.calendars import calendar_fields, weather_fields, with_own_cases
 from gillespie.faults import explain
+from gillespie.jobs import Job, pack, work
 from gillespie.kernel import layout
 from gillespie.kernel.program import Program
 from gillespie.kernel.source import source
-from gillespie.kernel.tables import model_fields
 
-_POLL_SECONDS = 0.05
+_own = threading.local()
 _WHITE_KEY = np.uint64(0xD1B54A32D192ED03)  # any word would do: it only sets the second stream apart
 
 
@@ -45,32 +45,57 @@ def statistic_count(system: System, method: str) -> int:
 
 def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
     """The kept entries over (entry, run, time), and the rows of statistics that `layout` lists, over runs."""
-    from gillespie.kernel import native
-
     batch = with_own_cases(batch)
-    program, assembly, functions = generate(batch.system, batch.method, batch.counted, batch.stop_when)
-    loop, kernel = native.loop(program.loop, program.stride), native.kernel(assembly)
-    items = len(batch.cases)
+    generated, items = generate(batch.system, batch.method, batch.counted, batch.stop_when), len(batch.cases)
     threads = min(threads, items)
-    fields = _batch_fields(batch, program) | {name: kernel.address(name) for name in functions}
+    # A filter makes thousands of short batches, so a thread keeps its last crew. It is out of reach while at work.
+    crew = vars(_own).pop("crew", None)
+    if not crew or crew.program is not generated[0] or len(crew.jobs) != threads:
+        crew = _Crew(*generated, threads)
+    fields = _batch_fields(batch, crew.program) | {"constants": crew.constants(batch)}
     fields |= {"lanes": min(layout.LANES, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
-    shared = _model_fields(program) | _typed(fields)
-    jobs = [shared | _typed(_private_fields(program)) for _ in range(threads)]
-    _work(loop, jobs, (lambda: progress(sum(_done(job, program) for job in jobs))) if progress else None)
-    for job in jobs:
-        if job["fault"][0]:
-            raise explain(batch, job["fault"])
-    return shared["values"], shared["statistics"]
+    words, span = np.zeros(len(layout.JOB), np.int64), batch.times[-1] - batch.times[0]
+    fields = pack(fields, words)
+    for job in crew.jobs:
+        job.take(words)
+    report = (lambda: progress(sum(job.done(span) for job in crew.jobs))) if progress else None
+    work(crew.loop, crew.jobs, fields["shared"], report)
+    for job in crew.jobs:
+        if job.private["fault"][0]:
+            raise explain(batch, job.private["fault"])
+    _own.crew = crew
+    return fields["values"], fields["statistics"]
 
 
-@lru_cache(maxsize=32)
-def _model_fields(program: Program) -> dict[str, Any]:
-    return _typed(model_fields(program))
+class _Crew:
+    """A program's machine code, and a job for each thread."""
+
+    def __init__(self, program: Program, assembly: str, functions: list[str], threads: int) -> None:
+        from gillespie.kernel import native
+
+        self.program, self.loop, self._kernel = (
+            program,
+            native.loop(program.loop, program.stride),
+            native.kernel(assembly),
+        )
+        self.jobs = [Job(program, {name: self._kernel.address(name) for name in functions}) for _ in range(threads)]
+        self._last = b"", np.empty(0)
+
+    def constants(self, batch: Batch) -> Array:
+        """Over (case, constant). Those of one set of parameters are kept for the next batch."""
+        inputs, sets = {"parameter": batch.parameters, "tolerance": [batch.tolerance]}, batch.parameters.shape[1]
+        if sets > 1:
+            return stacked(self.program.constants, inputs, sets).T
+        if (key := batch.parameters.tobytes() + np.float64(batch.tolerance).tobytes()) != self._last[0]:
+            self._last = key, stacked(self.program.constants, inputs, 1)
+        return self._last[1]
 
 
 def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
     items, outputs, sets = len(batch.cases), len(batch.times), batch.parameters.shape[1]
-    inputs = {"parameter": batch.parameters, "tolerance": [batch.tolerance]}
+    initial = np.zeros((len(batch.shifts), program.size))
+    for row, values in enumerate(batch.initial):  # much faster than a transpose, for so few rows
+        initial[:, row] = values
     statistics = (
         statistic_count(batch.system, "exact") + 4 if batch.absences else statistic_count(batch.system, batch.method)
     )
@@ -82,12 +107,11 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
         "outputs": outputs,
         "times": batch.times,
         "shifts": batch.shifts,
-        "constants": stacked(program.constants, inputs, sets).T,
         "constants_step": len(program.constants) if sets > 1 else 0,
-        "initial": np.vstack([batch.initial, np.zeros((len(batch.counted), len(batch.shifts)))]).T,
+        "initial": initial,
         "case": batch.cases,
         "stream": batch.streams,
-        "key": np.append(batch.key, batch.key[::-1] ^ _WHITE_KEY).view(np.int64),
+        "key": np.concatenate([batch.key, batch.key[::-1] ^ _WHITE_KEY]).view(np.int64),
         "kept": batch.kept,
         "kept_count": len(batch.kept),
         "window_from": window[0],
@@ -103,80 +127,3 @@ def _batch_fields(batch: Batch, program: Program) -> dict[str, Any]:
         "statistics": np.empty((statistics, items)),
         "shared": np.zeros(32, np.int64),
     }
-
-
-def _private_fields(program: Program) -> dict[str, Any]:
-    nodes = layout.LANES * _model_fields(program).get("first_leaf", 0)
-    lengths = {
-        "memory": program.rows * program.stride,
-        "limit": 2 * len(program.changes),
-        "pending": len(program.bursts) + len(program.actions),
-        "due": len(program.system.interventions),
-        "spare": 3 * program.size * bool(program.actions),
-        "box": 2 * (program.size + len(program.changes)) * program.sparse,
-        "ahead": 2 * layout.LANES,
-        "tree": nodes,
-        "weights": nodes,
-        "fault": layout.FAULT_STATE + program.size,
-    }
-    counters = {name: _aligned(layout.LANES).view(np.int64) for name in ("tally", "chosen")}
-    return {name: _aligned(length) for name, length in lengths.items()} | counters
-
-
-def _aligned(length: int) -> Array:
-    """Zeros on cache lines of their own, so that vectors load whole and threads do not contend."""
-    memory = np.zeros(length + 48)
-    start = -memory.ctypes.data % 128 // 8
-    return memory[start : start + length + 1]
-
-
-def _typed(fields: dict[str, Any]) -> dict[str, Any]:
-    types = {"reals": np.float64, "wholes": np.int64, "counters": np.int64}
-    return {
-        name: np.ascontiguousarray(value, types[kind]) if (kind := layout.JOB[name][1]) in types else value
-        for name, value in fields.items()
-    }
-
-
-def _pack(job: dict[str, Any]) -> Array:
-    words = np.zeros(len(layout.JOB), np.int64)
-    for name, value in job.items():
-        offset, kind = layout.JOB[name]
-        if kind == "real":
-            words.view(np.float64)[offset] = value
-        else:
-            words[offset] = value.ctypes.data if isinstance(value, np.ndarray) else value
-    return words
-
-
-def _done(job: dict[str, Any], program: Program) -> float:
-    """How many runs a thread has made, counting those under way by their share of the span."""
-    rows = job["memory"][:-1].reshape(program.rows, program.stride)
-    live, t, end = (rows[layout.LANE[name][0]].copy() for name in ("live", "t", "end"))
-    left = (end - t)[live != 0] / ((job["times"][-1] - job["times"][0]) or 1.0)
-    return float(job["tally"][layout.DONE] + np.clip(np.nan_to_num(1 - left), 0, 1).sum())
-
-
-def _work(loop: Callable[[int], None], jobs: list[dict[str, Any]], report: Callable[[], None] | None) -> None:
-    """Run each job on a thread. This one only waits, so that it hears Ctrl-C and can call the others off."""
-
-    def serve(job: dict[str, Any], finished: threading.Event) -> None:
-        loop(job["words"].ctypes.data)
-        finished.set()
-
-    # Not Thread.join: once Ctrl-C has interrupted that, the thread counts as ended though it still runs.
-    workers = []
-    try:
-        for job in jobs:
-            finished = threading.Event()
-            worker = threading.Thread(target=serve, args=(job | {"words": _pack(job)}, finished), daemon=True)
-            worker.start()
-            workers.append((worker, finished))
-        for _, finished in workers:
-            while not finished.wait(_POLL_SECONDS):
-                if report:
-                    report()
-    finally:
-        jobs[0]["shared"][layout.CANCEL] = 1
-        for worker, _ in workers:
-            worker.join()

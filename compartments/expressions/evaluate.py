@@ -20,7 +20,7 @@ def evaluate(roots: Sequence[Node], inputs: Inputs, known: Mapping[Node, Any] | 
     """The value of each root, broadcast as NumPy does. Nodes in ``known`` are not computed again."""
     values = dict(known or {})
     with np.errstate(all="ignore"):
-        for node in walk(roots, stop=values.__contains__):
+        for node in walk(roots, stop=values.__contains__) if known else _order(tuple(roots)):
             if node in values:
                 continue
             if node.args:
@@ -28,6 +28,11 @@ def evaluate(roots: Sequence[Node], inputs: Inputs, known: Mapping[Node, Any] | 
             else:
                 values[node] = np.float64(node.value) if node.op == "literal" else inputs[node.op][node.value]
     return [values[root] for root in roots]
+
+
+@lru_cache(maxsize=64)
+def _order(roots: tuple[Node, ...]) -> list[Node]:
+    return walk(roots)
 
 
 def stacked(roots: Sequence[Node], inputs: Inputs, shape: int | tuple[int, ...] = ()) -> np.ndarray:

@@ -93,7 +93,7 @@ class Mover:
         streams, weather = ((population.groups[:, None] << 32) + np.arange(population.weights.shape[1])).ravel(), None
         parameters = self.parameters if population.parameters is None else population.parameters
         if system.random:
-            key = seed_key(self.seed, _WEATHER, *tag)
+            key = seed_key(self.seed, _WEATHER, *tag) if system.sources else np.empty(0)
             weather = Weather.of(system, parameters, key, streams, start, end, population.weather)
         batch = Batch(
             system,

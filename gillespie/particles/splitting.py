@@ -18,7 +18,7 @@ from gillespie.kernel.layout import EVENT_COUNT, EXTINCTION_TIME
 from gillespie.particles.guide import NEGLIGIBLE, Guide, Pilot, Step
 from gillespie.particles.levels import levels, resample
 from gillespie.particles.population import Mover, Population
-from gillespie.particles.workers import Workers, still_wanted
+from gillespie.particles.workers import Workers
 
 
 class Extinctions(NamedTuple):
@@ -74,7 +74,6 @@ class Splitter:
         seen, times = [], guide.times + shift
         mover = replace(mover, outlook=(times[0], times[-1]))
         for stage in range(len(times) - 1):
-            still_wanted()
             before = population
             population, _, statistics = mover.advance(before, times[stage], times[stage + 1], (*tag, stage))
             weights, (hastes, _, fade_outs, gone) = before.weights, statistics[-4:].reshape(4, *before.weights.shape)

@@ -1,24 +1,18 @@
 """Shares independent tasks out among threads, or the workers of an executor."""
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
 from compartments import arguments as check
 from compartments.errors import ModelError, brief
 from gillespie.engine import all_cores
+from gillespie.jobs import CallOff
 
-_own = threading.local()
 # With fewer particles than this, a thread would mostly wait for the interpreter.
 _WORTH_A_THREAD = 1000
-
-
-def still_wanted() -> None:
-    """Long tasks call this often, so that Ctrl-C or an error elsewhere ends them."""
-    if (called_off := getattr(_own, "called_off", None)) and called_off.is_set():
-        raise CancelledError
 
 
 @dataclass(frozen=True)
@@ -40,16 +34,17 @@ class Workers:
         return most if self.executor else min(self.threads, most)
 
     def map(self, function: Callable[..., Any], items: Sequence[Any], *shared: Any) -> list[Any]:
-        """``function(item, *shared)`` for each item, in order."""
-        if not self.executor and min(self.threads, len(items)) == 1:
-            return [function(item, *shared) for item in items]
-        called_off = threading.Event()
-        pool = self.executor or ThreadPoolExecutor(
-            self.threads, initializer=setattr, initargs=(_own, "called_off", called_off)
-        )
+        """``function(item, *shared)`` for each item, in order. This thread only waits, so that it hears Ctrl-C."""
+        call_off = CallOff()
+        pool = self.executor or ThreadPoolExecutor(self.threads, initializer=call_off.join)
         # Dask would otherwise hash each task to look for a result that it already has.
         options = {"pure": False} if hasattr(pool, "get_executor") else {}
-        futures = [pool.submit(function, item, *shared, **options) for item in items]
+        futures = [
+            pool.submit(function, item, *shared, **options)
+            if self.executor
+            else pool.submit(copy_context().run, function, item, *shared)
+            for item in items
+        ]
         try:
             while (
                 not self.executor
@@ -57,9 +52,10 @@ class Workers:
                 and not any(f.done() and f.exception() for f in futures)
             ):
                 pass  # a wait without a limit would not hear Ctrl-C everywhere
-            return [future.result() for future in futures]
+            failed = [future for future in futures if not self.executor and future.done() and future.exception()]
+            return [future.result() for future in failed or futures]
         finally:
-            called_off.set()
+            call_off.make()
             for future in futures:
                 future.cancel()
             if not self.executor:

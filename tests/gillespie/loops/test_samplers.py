@@ -9,10 +9,11 @@ from scipy import special, stats
 from support import LEVEL
 
 from compartments.seeds import seed_key
-from gillespie import engine
+from gillespie.jobs import pack
 from gillespie.kernel import native
 from gillespie.kernel.elementary import exp, expm1, minus_log, sin_pi
 from gillespie.kernel.ir import where
+from gillespie.kernel.layout import JOB
 from gillespie.kernel.translation import compiled, translate
 from gillespie.loops.counts import LARGE_MEAN, binomial, expansion, poisson, quantile
 from gillespie.loops.draws import gamma, seed
@@ -59,7 +60,7 @@ def draw(kind, a, b=0.0, c=0.0, lanes=8):
     a, b, c = (np.resize(x, size + -size % 8).astype(float) for x in np.broadcast_arrays(a, b, c))
     job = {"size": kind, "items": len(a), "lanes": lanes, "values": a, "limit": b, "spare": c}
     job |= {"memory": np.zeros(64), "key": seed_key(1).view(np.int64)}
-    words = engine._pack(job)
+    job = pack(job, words := np.zeros(len(JOB), np.int64))
     ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library().address("loop"))(words.ctypes.data)
     return a[:size]
 
