@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,13 @@ class Reports:
     ends: Array
     values: Array
 
+    @cached_property
+    def leaves(self) -> list[graph.Node]:
+        return [node for node in graph.walk(self.law.nodes) if not node.args and node.op != "literal"]
+
     @property
     def events(self) -> list[int]:
-        return graph.reads(self.law.nodes, "firings")
+        return sorted(leaf.value for leaf in self.leaves if leaf.op == "firings")
 
 
 def all_reports(observed: Mapping[str, Mapping[str, Any]], system: System) -> Sequence[Reports]:

@@ -15,7 +15,6 @@ import numpy as np
 from compartments.arguments import Array
 from compartments.densities import log_density
 from compartments.errors import ModelError
-from compartments.expressions import graph
 from compartments.expressions.evaluate import evaluate, stacked
 from compartments.listed import impossible
 from compartments.model import Model
@@ -24,7 +23,6 @@ from compartments.reports import Reports
 from compartments.schedule import full_state, snapped
 from compartments.values import check_constants, initial_counts
 from gillespie.particles.population import Mover, Population, copies
-from gillespie.particles.workers import still_wanted
 
 
 class Stop(NamedTuple):
@@ -124,7 +122,6 @@ class Filter:
         mover = replace(mover, outlook=(time, self.stops[-1].time))
         choices = mover.choices(population, tag, len(self.stops))
         for place, stop in enumerate(self.stops):
-            still_wanted()
             population, firings, statistics = mover.advance(population, time, stop.time, (*tag, place))
             time, haste = stop.time, max(haste, statistics[-4].max()) if self.method == "euler" else 0.0
             for row, (_, event) in enumerate(tallied):
@@ -148,7 +145,7 @@ class Filter:
 
     def _inputs(self, one: Reports, population: Population, time: float) -> dict[str, Any]:
         system, forcings = self.model.core.system, {}
-        for k in graph.reads(one.law.nodes, "forcing") if system.forcings else ():
+        for k in (leaf.value for leaf in one.leaves if leaf.op == "forcing"):
             forcing = system.forcings[k]
             if isinstance(forcing, RandomForcing) and forcing.source and population.weather is not None:
                 drawn = population.weather[2 * system.sources.index(forcing.source) + 1]
@@ -172,6 +169,23 @@ class Filter:
 
 
 def _log_weights(one: Reports, row: int, inputs: dict[str, Any]) -> Array:
+    """Where particles differ in only one count that the law reads, each value of it is weighed once."""
+    varying = [leaf for leaf in one.leaves if np.ndim(inputs[leaf.op][leaf.value])]
+    if len(varying) == 1 and (leaf := varying[0]).op in ("state", "firings"):
+        counts = inputs[leaf.op][leaf.value]
+        low, high = counts.min(), counts.max()
+        if high - low < len(counts) / 2 and ((places := (counts - low).astype(np.intp)) == counts - low).all():
+            seen = np.flatnonzero(np.bincount(places))
+            table, same = (
+                np.empty(seen[-1] + 1),
+                {x.value: inputs[x.op][x.value] for x in one.leaves if x.op == leaf.op},
+            )
+            table[seen] = _weighed(one, row, inputs | {leaf.op: same | {leaf.value: low + seen}})
+            return table.take(places)
+    return _weighed(one, row, inputs)
+
+
+def _weighed(one: Reports, row: int, inputs: dict[str, Any]) -> Array:
     arguments = evaluate(one.law.nodes, inputs)
     one.law.require(arguments, lambda _: f" at t = {one.ends[row]:g}", reports=True)
     with np.errstate(all="ignore"):
