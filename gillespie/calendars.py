@@ -87,9 +87,10 @@ def calendar_fields(batch: Batch) -> dict[str, Any]:
 def weather_fields(batch: Batch) -> dict[str, Any]:
     if not batch.weather:
         return {}
-    dates, draws = [], []
+    dates, draws, alike = [], [], not batch.system.sources and batch.parameters.shape[1] == 1
+    cases = np.zeros(1, int) if alike else batch.cases
     for forcing in batch.system.forcings:
-        knots, values = np.empty(0), np.empty((len(batch.cases), 0))
+        knots, values = np.empty(0), np.empty((len(cases), 0))
         if isinstance(forcing, RandomForcing) and forcing.source:
             knots, values = batch.weather.draws[forcing.source].knots, batch.weather.draws[forcing.source].values
         elif isinstance(forcing, RandomForcing) and forcing.law:
@@ -99,7 +100,7 @@ def weather_fields(batch: Batch) -> dict[str, Any]:
                     "or give the noise a law with every"
                 )
             (sigma,) = evaluate(forcing.law.nodes, {"parameter": batch.parameters})
-            values = np.broadcast_to(sigma, len(batch.shifts))[batch.cases, None]
+            values = np.broadcast_to(sigma, len(batch.shifts))[cases, None]
             forcing.law.require([values], lambda index: f" in run {batch.streams[index[0]]}")
         dates.append(knots)
         draws.append(values)
@@ -109,5 +110,5 @@ def weather_fields(batch: Batch) -> dict[str, Any]:
         "dates": np.concatenate(dates),
         "draw_at": starts,
         "draws": np.hstack(draws),
-        "draws_step": starts[-1],
+        "draws_step": 0 if alike else starts[-1],
     }

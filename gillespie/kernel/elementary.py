@@ -25,6 +25,7 @@ def _economised(series: Any, low: float, high: float, terms: int) -> list[float]
 
 # -2 atanh(s)/s in s^2; (exp(r) - 1)/r in r; and sin(pi x)/x in x^2.
 _ATANH = _economised(-2 / np.arange(1, 30, 2), 0, (3 - math.sqrt(8)) ** 2, 7)
+_WIDE_ATANH = _economised(-2 / np.arange(1, 50, 2), 0, 1 / 9, 10)
 _EXPM1 = _economised([1 / math.factorial(k + 1) for k in range(20)], -0.35, 0.35, 11)
 _SINE = _economised([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(15)], 0, 0.25, 8)
 
@@ -63,6 +64,11 @@ def minus_log(u: Operand) -> Operand:
     m = ((shifted & (2**52 - 1)) + _ROOT_HALF).cast(REAL)
     s = (m - 1.0) / (m + 1.0)
     return fma(s, _polynomial(s * s, _ATANH), k * -math.log(2))
+
+
+def minus_two_atanh(s: Operand) -> Operand:
+    """For s from 0 to 1/3."""
+    return s * _polynomial(s * s, _WIDE_ATANH)
 
 
 def _exponential(x: Value) -> tuple[Value, Value]:

@@ -5,6 +5,7 @@ from functools import reduce
 from operator import mul, or_
 
 from compartments.expressions.graph import COMPARISONS, Node, walk
+from gillespie.kernel.elementary import exp, minus_log
 from gillespie.kernel.ir import FLAG, REAL, Code, Value, compare, greater, intrinsic, lane_bits, lesser, type_of, where
 
 # LLVM's time on a block grows faster than its length.
@@ -17,6 +18,13 @@ def is_small_power(node: Node) -> bool:
     return node.op == "pow" and node.args[1].op == "literal" and node.args[1].value in (2, 3, 4)
 
 
+def mere_factors(roots: Sequence[Node]) -> set[Node]:
+    """The powers that are only ever multiplied or divided, so that their rounding decides nothing."""
+    nodes = walk(roots)
+    deciding = walk(arg for node in nodes if node.op not in ("mul", "scale", "div") for arg in node.args)
+    return {node for node in nodes if node.op == "pow"}.difference(deciding)
+
+
 class Function(Code):
     """``double name(ptr lane, i64 which, ptr out)``, working on ``width`` lanes at once."""
 
@@ -26,6 +34,8 @@ class Function(Code):
         self.known: dict[Node, Value] = {}
         self.unguarded: set[Node] = set()
         """Products that may give NaN for infinity times zero, because the caller looks out for that."""
+        self.rough: set[Node] = set()
+        """Powers that may be good to only 1e-14, which lets all lanes have them at once."""
         self.breaks = False
         """Whether long formulas may be cut into blocks, which a function with ``phi``s cannot allow."""
         self._block_began = 0
@@ -89,7 +99,13 @@ class Function(Code):
             return intrinsic(_INTRINSICS[op], a)
         if is_small_power(node):
             return reduce(mul, [a] * int(node.args[1].value))
-        return self._library(op, [a, b] if op == "pow" else [a])
+        return self._power(a, b) if node in self.rough else self._library(op, [a, b] if op == "pow" else [a])
+
+    def _power(self, base: Value, exponent: Value) -> Value:
+        """The library has only the lanes that are out of range, and costs one call when those are alike."""
+        y = -exponent * minus_log(base)
+        plain = (base > 1e-300) & (base < 1e300) & (abs(y) < 40.0)
+        return where(plain, exp(y), self._library("pow", [where(plain, 0.0, base), where(plain, 1.0, exponent)]))
 
     def _library(self, name: str, args: list[Value]) -> Value:
         """A function of the C library."""

@@ -52,6 +52,9 @@ def object_code(assembly: str, optimise: bool = False) -> bytes:
     if optimise:
         builder = llvm.create_pass_builder(machine, _without_vectoriser())
         builder.getModulePassManager().run(module, builder)
+        if "+avx512f" not in _processor()[1]:
+            # LLVM would turn a store of ``where(flags, new, old)`` into a masked one, which AVX2 does very slowly.
+            module = llvm.parse_assembly(str(module).replace("store <", "store volatile <"))
     return machine.emit_object(module)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from compartments.expressions.graph import Node
 from gillespie.kernel import layout
 from gillespie.kernel.cases import cases
-from gillespie.kernel.function import Function
+from gillespie.kernel.function import Function, mere_factors
 from gillespie.kernel.ir import FLAG, WHOLE, Value, module
 from gillespie.kernel.program import Program
 from gillespie.kernel.proposals import alert, proposal_loop
@@ -41,6 +41,7 @@ def _function(program: Program, name: str, width: int = 1) -> Function:
 def _outputs(program: Program, name: str, nodes: Sequence[Node], width: int = layout.LANES) -> Function:
     """Writes the values of ``nodes`` to ``out``."""
     f = _function(program, name, width)
+    f.rough = mere_factors(program.system.rates) if program.competition and name == "rates" else set()
     for index, node in enumerate(nodes):
         f.put(index, f.compute([node])[0])
     f.write("ret double 0.0")

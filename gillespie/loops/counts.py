@@ -10,7 +10,7 @@ A Poisson law is here the binomial one with ``chance`` 0 and infinitely many tri
 import math
 from typing import Any
 
-from gillespie.kernel.elementary import exp, floor, fma, minus_log, sqrt
+from gillespie.kernel.elementary import exp, floor, minus_two_atanh, sqrt
 from gillespie.kernel.ir import lane_bits, where
 from gillespie.kernel.translation import apart, compiled, inlined
 from gillespie.loops.draws import normal, uniform
@@ -136,9 +136,9 @@ def binomial(lanes: Lanes, trials: Reals, chance: Reals) -> Reals:
         if some(small):
             used = where(small, p, 0.0)
             q = 1.0 - used
-            # The second term gives back what rounding took from q.
-            log_q = fma((1.0 - q) - used, 1.0 / q, -minus_log(q))
-            count = invert(u, exp(where(small, trials * log_q, 0.0)), used * (1.0 / q), where(small, trials, 0.0), 1.0)
+            # One division gives both the odds and the argument of log q = -2 atanh(p / (2 - p)).
+            ratio, counted = used / (q * (1.0 + q)), where(small, trials, 0.0)
+            count = invert(u, exp(counted * minus_two_atanh(ratio * q)), ratio * (1.0 + q), counted, 1.0)
         if some(mean >= LARGE_MEAN):
             large = mean >= LARGE_MEAN
             count = where(large, quantile(normal(lanes, large, u), large, mean, trials, p), count)

@@ -51,8 +51,8 @@ def _draw_white_noise(job: Job, lanes: Lanes, live: Flags, h: Reals) -> None:
     """Gamma factors of mean 1 and variance sigma^2 / h."""
     for table in range(job.tables if job.random else 0):
         if job.kinds[table] == WHITE:
-            sigma = everywhere(lanes, 0.0)
-            for number in range(LANES):
+            sigma = everywhere(lanes, job.draws[job.draw_at[table]])
+            for number in range(LANES if job.draws_step else 0):
                 sigma = replaced(
                     sigma, number, job.draws[pick(lanes.item, number) * job.draws_step + job.draw_at[table]]
                 )

@@ -162,3 +162,11 @@ def test_a_step_that_is_long_against_a_rate_is_warned_of(hasty):
 def test_nonsense_is_an_error_that_names_the_event(broken, message):
     with pytest.raises(es.SimulationError, match=message):
         euler(broken, [0, 50], 20, 0.1)
+
+
+@pytest.mark.parametrize(("base", "exponent"), [(7, 0.976), (1e6, -0.3), (0, 0.5), (0, 0), (1e15, 1.5), (1, 900)])
+def test_a_power_in_a_rate_keeps_its_digits(base, exponent):
+    """The count has a mean of 1e15, and so shows an error of 2e-7."""
+    power = float(base) ** exponent
+    subject = model({"X": 0, "B": base}, ("c * B^a", {"X": 1}), parameters={"a": exponent, "c": 1e15 / (power or 1)})
+    assert_mean(euler(subject, [0, 1], 500, 1)["X"][:, -1], 1e15 * bool(power))
