@@ -15,6 +15,7 @@ from compartments.loading import from_toml
 from compartments.model import Model
 from compartments.reports import Reports
 from compartments.results import event_variable, our_name, require_infected
+from compartments.schedule import snapped
 from compartments.transmission import infectious_hosts
 
 if TYPE_CHECKING:
@@ -185,13 +186,14 @@ def plot_survival(runs: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_observed(
     runs: xr.Dataset, ode: xr.Dataset | None = None, name: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One of the model's ``[observed]`` series over the surviving runs and the ODE, which must count its event."""
+    """One of the model's ``[observed]`` series over the surviving runs and the ODE, which must count its event.
+
+    For a series with a law, the runs are from ``observe=True``, with an output at each row and none between.
+    """
     model, _ = _read(runs)
-    entry = model.observed[
-        check.choice(name or next(iter(model.observed), ""), "name", model.observed, "observed series")
-    ]
-    if "event" not in entry:
-        raise ModelError("name: a series with a law is drawn by the plot of particle_filter or of fit")
+    name = check.choice(name or next(iter(model.observed), ""), "name", model.observed, "observed series")
+    if "law" in (entry := model.observed[name]):
+        return plot_drawn_reports(runs, name, ax, "runs")
     variable, starts, ends = (event_variable(model, entry["event"]), np.array(entry["starts"]), np.array(entry["ends"]))
 
     def counted(result: xr.Dataset) -> Array:
@@ -217,6 +219,21 @@ def plot_observed(
     )
     ax.set_ylim(bottom=0)
     return finish(ax, x_label, entry["label"])
+
+
+def plot_drawn_reports(runs: xr.Dataset, name: str, ax: Axes | None, whose: str) -> Axes:
+    """A series over the reports that some runs drew of it."""
+    model, _ = _read(runs)
+    one, times = next(one for one in model.core.reports if one.name == name), runs[our_name(model, "time")].values
+    if (variable := our_name(model, event_variable(model, name))) not in runs:
+        raise ModelError("the runs must hold reports: give observe=True")
+    ends, starts = snapped(one.ends, times), snapped(np.maximum(one.starts, times[0]), times)
+    places = np.searchsorted(times, ends).clip(max=len(times) - 1)
+    whole = (times[places] == ends) & ((times[np.maximum(places - 1, 0)] == starts) | (not one.events))
+    if not whole.any():
+        raise ModelError(f"the runs must have an output at each end of the rows of {name}, and none between")
+    quantiles = np.quantile(runs[variable].values[:, places[whole]], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    return reports_over_bands(axes(ax), model, one, ends[whole], quantiles, whose)
 
 
 def reports_over_bands(ax: Axes, model: Model, one: Reports, times: Array, quantiles: Array, whose: str) -> Axes:

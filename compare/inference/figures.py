@@ -10,8 +10,8 @@ import numpy as np
 from compare import plots
 from compartments import arguments as check
 from compartments.model import Model
-from compartments.results import event_variable
-from gillespie.simulate import QUANTILES, simulate
+from compartments.schedule import snapped
+from gillespie.simulate import simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +23,8 @@ def plot_reports(model: Model, settings: Mapping[str, Any], draws: Any, ax: Axes
     """The runs go from the start and do not see the data, so this shows whether the model could have made them."""
     named = {one.name: one for one in model.core.reports if len(one.values)}
     one = named[check.choice(name or next(iter(named)), "name", named, "series")]
-    times = np.unique(np.concatenate([[model.start], one.ends, one.starts[one.starts > model.start]]))
+    ends = np.union1d([model.start], snapped(one.ends, np.array([model.start])))
     options: dict[str, Any] = {key: settings.get(key) for key in ("method", "tolerance", "step")}
+    times = np.union1d(ends, snapped(np.maximum(one.starts, model.start), ends) if one.events else [])
     runs = simulate(model, times, _RUNS, settings["seed"], observe=True, keep=[], parameters=draws, **options)
-    reports = runs[event_variable(model, one.name)].values[:, np.searchsorted(times, one.ends)]
-    return plots.reports_over_bands(
-        plots.axes(ax), model, one, one.ends, np.quantile(reports, QUANTILES, axis=0), "fitted runs"
-    )
+    return plots.plot_drawn_reports(runs, one.name, ax, "fitted runs")

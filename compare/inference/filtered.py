@@ -57,12 +57,15 @@ class Filtered:
     def __repr__(self) -> str:
         attrs, sizes = self.data.attrs, self.data["effective_sample_size"]
         worst = sizes[int(sizes.values.argmin())]
+        rough = "\nAn estimate as rough as this is likely to be too low; give more particles." * (
+            self.standard_error > 1
+        )
         error = f" with a standard error of {self.standard_error:.2g}" if attrs["repeats"] > 1 else ""
         return (
             f"The log-likelihood is {self.log_likelihood:.2f}{error}.\n"
             f"{attrs['repeats']} filters of {attrs['particles']:,} particles "
             f"(method {attrs['method']}, seed {attrs['seed']}). "
-            f"The effective sample size is least, {float(worst):.0f}, at t = {float(worst[sizes.dims[0]]):g}."
+            f"The effective sample size is least, {float(worst):.0f}, at t = {float(worst[sizes.dims[0]]):g}.{rough}"
         )
 
     def to_dict(self) -> dict[str, Any]:
