@@ -10,7 +10,21 @@ from typer import Option
 
 import episeason as es
 from compartments.errors import ModelError, ModelWarning, SimulationError
-from episeason.cli import compare, fit, models, persistence, printing, r0, risk, simulate, solve, sweep, table
+from episeason.cli import (
+    compare,
+    filter,
+    fit,
+    models,
+    persistence,
+    posterior,
+    printing,
+    r0,
+    risk,
+    simulate,
+    solve,
+    sweep,
+    table,
+)
 from episeason.cli.groups import spread_groups
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -26,7 +40,7 @@ def _episeason(
         raise typer.Exit()
 
 
-for command in (compare, simulate, sweep, solve, r0, risk, persistence, fit, table, models):
+for command in (compare, simulate, sweep, solve, r0, risk, persistence, filter, fit, posterior, table, models):
     app.command(command.__name__.rpartition(".")[2])(spread_groups(command.run))
 
 

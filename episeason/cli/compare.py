@@ -1,6 +1,5 @@
 """``episeason compare``."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ from typer import Option
 import episeason as es
 from episeason.cli import options as o
 from episeason.cli import printing
+from episeason.cli.drawing import default_path
 
 
 def run(
@@ -28,7 +28,7 @@ def run(
     from compartments.storage.atomic import replacing, require_writable
 
     model = edits.load(source)
-    out = out or Path(re.sub(r"[^\w-]+", "-", model.name).strip("-")[:80] + "-compare.png")
+    out = out or default_path(model, "compare")
     alone = out.suffix.lower() == ".png"
     require_writable(out if alone else out / "report.html")
     with workers.executor() as executor:

@@ -22,7 +22,35 @@ Tolerance = Annotated[float | None, Option(help="The accuracy of leaping (defaul
 Step = Annotated[float | None, Option(help="The longest Euler step, or a fixed one for leaping.")]
 Count = Annotated[list[str] | None, Option(metavar="EVENTS", help="Events to count between output times.")]
 ResultFile = Annotated[Path | None, Option("--out", help="Write the result to this .nc or .csv file.")]
+Data = Annotated[str | None, Argument(help="A table of counts; by default the model's own observations.")]
+Table = Annotated[list[str] | None, Option(metavar="OPTION=VALUE", help="For the table reader, such as column=cases.")]
+Particles = Annotated[int | None, Option(help="Particles in each filter; by default as many as are needed.")]
+Parameters = Annotated[Path | None, Option(help="The .nc file of a posterior, or a table with a row for each draw.")]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+
+
+def require_result_file(out: Path | None, what: str) -> None:
+    """Before the work begins."""
+    from compartments.storage.atomic import require_writable
+
+    if out:
+        if out.suffix.lower() not in (".json", ".nc"):
+            raise ModelError(f"{out}: {what} is saved as .json or .nc")
+        require_writable(out)
+
+
+def draws(path: Path | None, model: "es.Model") -> Any:
+    """What ``--parameters`` names. A posterior saved as a table is known by its chain and draw."""
+    import xarray as xr
+
+    from compartments.tables.parameters import read_parameters
+
+    if path is None or path.suffix.lower() in (".nc", ".nc4", ".netcdf", ".h5"):
+        return path and es.load_result(path)
+    columns = read_parameters(path, "--parameters")
+    if not {"chain", "draw"} <= columns.keys() - {*model.parameters, *model.compartments}:
+        return columns
+    return xr.Dataset({name: ("draw", column) for name, column in columns.items() if name not in ("chain", "draw")})
 
 
 @dataclass(frozen=True)
@@ -75,6 +103,15 @@ class Outputs(Span):
         if self.points:
             remark("warning: --points is not used, since --times lists the output times")
         return numbers(self.times, "--times")
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """How particles move, but for the method."""
+
+    seed: Seed = None
+    tolerance: Tolerance = None
+    step: Step = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 import episeason as es
-from compartments.errors import ModelError
 from episeason.cli import options as o
 from episeason.cli import printing
 
@@ -24,17 +23,14 @@ def run(
     engine: Annotated[str, Option(help="What splitting simulates with: auto, exact, tau or euler.")] = "auto",
     tolerance: o.Tolerance = None,
     step: o.Step = None,
+    parameters: o.Parameters = None,
+    samples: Annotated[int, Option(help="How many of those draws get a long run of their own.")] = 40,
     out: Annotated[Path | None, Option(help="Write the result as .json, or its data as .nc.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Estimate the long-run risk of extinction per period."""
-    from compartments.storage.atomic import require_writable
-
     model = edits.load(source)
-    if out:
-        if out.suffix.lower() not in (".json", ".nc"):
-            raise ModelError(f"{out}: a risk is saved as .json or .nc")
-        require_writable(out)
+    o.require_result_file(out, "a risk")
     with workers.executor() as executor:
         result = es.persistence(
             model,
@@ -47,12 +43,11 @@ def run(
             engine=engine,
             tolerance=tolerance,
             step=step,
+            parameters=o.draws(parameters, model),
+            samples=samples,
             threads=workers.threads,
             executor=executor,
         )
     if not as_json:
         printing.say(str(result))
-    if out and out.suffix.lower() == ".nc":
-        es.save_result(result.data, out)
-        out = None
-    printing.deliver(result.to_dict(), out, as_json)
+    printing.deliver(result.to_dict(), out, as_json, result.data)

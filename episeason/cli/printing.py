@@ -110,12 +110,15 @@ def dataset(result: Any, as_data: bool, out: object) -> None:
     say(f"Wrote {out}" if out else "Give --out FILE.nc or --out FILE.csv to keep the whole result.")
 
 
-def deliver(data: dict[str, Any], out: Path | None, shown: bool) -> None:
-    """Print data as JSON if it is to be ``shown``, and write it as JSON to ``out``."""
+def deliver(data: dict[str, Any], out: Path | None, shown: bool, arrays: Any = None) -> None:
+    """Print data as JSON if it is to be ``shown``, and write it as JSON to ``out``; or its ``arrays``, to .nc."""
     from compare.wording import plain
     from compartments.storage.atomic import write_text
+    from compartments.storage.results import save_result
 
     if shown:
         as_json(data)
-    if out:
+    if out and arrays is not None and out.suffix.lower() == ".nc":
+        save_result(arrays, out)
+    elif out:
         write_text(out, json.dumps(plain(data), indent=1))

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 import episeason as es
-from compartments.errors import ModelError
 from episeason.cli import options as o
 from episeason.cli import printing
 
@@ -24,17 +23,13 @@ def run(
     engine: Annotated[str, Option(help="What splitting simulates with: exact, tau or euler.")] = "exact",
     tolerance: o.Tolerance = None,
     step: o.Step = None,
+    parameters: o.Parameters = None,
     out: Annotated[Path | None, Option(help="Write the result as .json, or its curves as .nc.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Estimate the probability of extinction by a date."""
-    from compartments.storage.atomic import require_writable
-
     model = edits.load(source)
-    if out:
-        if out.suffix.lower() not in (".json", ".nc"):
-            raise ModelError(f"{out}: a risk is saved as .json or .nc")
-        require_writable(out)
+    o.require_result_file(out, "a risk")
     with workers.executor() as executor:
         result = es.extinction_risk(
             model,
@@ -48,6 +43,7 @@ def run(
             engine=engine,
             tolerance=tolerance,
             step=step,
+            parameters=o.draws(parameters, model),
             threads=workers.threads,
             executor=executor,
         )
@@ -55,7 +51,4 @@ def run(
         printing.say(
             f"{result}\nMethod {method}, {result.curves.attrs['runs']:,} runs, seed {result.curves.attrs['seed']}."
         )
-    if out and out.suffix.lower() == ".nc":
-        es.save_result(result.curves, out)
-        out = None
-    printing.deliver(result.to_dict(), out, as_json)
+    printing.deliver(result.to_dict(), out, as_json, result.curves)

@@ -1,6 +1,5 @@
 """``episeason simulate``."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -17,22 +16,18 @@ def run(
     ensemble: o.Ensemble,
     workers: o.Workers,
     runs: Annotated[int | None, o.RUNS] = None,
-    parameters: Annotated[Path | None, Option(help="A table with one row of values per run.")] = None,
+    parameters: o.Parameters = None,
     first_run: Annotated[int, Option(help="The number of the first run.")] = 0,
     as_json: o.Json = False,
 ) -> None:
     """Make stochastic runs. With --out, a killed job resumes when it is started again."""
-    model, columns = edits.load(source), None
-    if parameters:
-        from compartments.tables.parameters import read_parameters
-
-        columns = read_parameters(parameters, "--parameters")
+    model = edits.load(source)
     with workers.executor() as executor:
         result = es.simulate(
             model,
             outputs.of(model),
             runs,
-            parameters=columns,
+            parameters=o.draws(parameters, model),
             first_run=first_run,
             threads=workers.threads,
             executor=executor,
