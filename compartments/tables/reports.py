@@ -25,9 +25,6 @@ def read_reports(
     events = not model["events"].keys().isdisjoint(re.findall(r"\w+", entry["law"].partition("(")[2]))
     with held_warnings() as remarks:
         rows = read_rows(table, replace(axis, counted=False), "events" if events else "levels")
-    for remark in remarks:
-        if not remark.endswith("the gaps are left out"):  # they are no doubt here, but part of the design
-            warn(remark)
     if rows.cumulative and not events:
         raise table.error("cumulative = true gives counts of an event; read one in the law, or leave the option out")
     lines, values = table.frame.index[rows.places], rows.values
@@ -40,7 +37,7 @@ def read_reports(
     else:
         starts = ends = (axis.starts + axis.ends)[rows.places] / 2
     if fault := impossible(entry["law"], values):
-        raise table.error(fault[1], lines[fault[0]])
+        raise table.error(fault[1] + "; list any codes in missing" * bool(values[fault[0]] < 0), lines[fault[0]])
     earliest = starts[0] if events and np.isfinite(starts[0]) else ends[0]
     if earliest < model["start"] - 1e-9 * abs(model["start"]):
         raise table.error(
@@ -48,4 +45,7 @@ def read_reports(
             "or keep later rows with where",
             lines[0],
         )
+    for remark in remarks:
+        if not remark.endswith("the gaps are left out"):  # they are no doubt here, but part of the design
+            warn(remark)
     return starts, ends, values
