@@ -105,3 +105,19 @@ def test_r0_and_compare_take_random_years(run):
     assert run("r0 years.toml --json")["r0"] == pytest.approx(es.r0(sis), rel=1e-3)
     assert "in the mean environment" in run("r0 years.toml")
     assert "is weather" in run("compare years.toml --runs 10 --seed 1")
+
+
+def test_from_a_table_of_cases_to_a_risk(run, tmp_path):
+    (tmp_path / "ill.csv").write_text("time,ill\n0.25,19\n0.5,9\n0.75,12\n1,27\n")
+    es.load("sis").with_values(N=40).replace(observed={"ill": {"law": "poisson(I)"}}).save("m.toml")
+    found = run("filter m.toml ill.csv --particles 200 --seed 1 --json --out f.nc")
+    assert found["log_likelihood"] == pytest.approx(es.load_result("f.nc")["conditional_log_likelihood"].sum())
+    assert "standard error" in run("fit m.toml ill.csv --free R0 --method exact --seed 1 --iterations 6 --starts 2")
+    sample = "posterior m.toml ill.csv --prior R0=uniform(1.5,3) --draws 10 --warmup 10 --particles 30 --seed 1"
+    assert "R-hat" in run(f"{sample} --out d.csv")
+    assert 1.5 < run(f"{sample} --out d.nc --json")["summary"]["R0"]["median"] < 3
+    assert {path.name for path in tmp_path.glob("*.png")} == {f"sis-{x}.png" for x in ("filter", "fit", "posterior")}
+    risks = [run(f"risk m.toml --until 1 --parameters d.{kind} --seed 1 --json") for kind in ("nc", "csv")]
+    assert risks[0]["probability"] == risks[1]["probability"] > 0
+    assert "2 draws" in run("persistence m.toml --parameters d.nc --samples 2")
+    assert "ill" in run("simulate m.toml --parameters d.nc --runs 3 --observe --times 0,1")
