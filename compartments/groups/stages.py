@@ -156,7 +156,8 @@ class _Chains:
     def _on_every_stage(self, source: str, way: Exit) -> dict[str, Any]:
         event, parts = way.event.name, self.chains[source]
         entry = self.base["events"][event]
-        for series in (name for name, seen in self.base["observed"].items() if seen.get("event") == event):
+        number = list(self.base["events"]).index(event)
+        for series in (one.name for one in self.model.core.reports if number in one.events):
             raise ModelError(
                 f"observed.{series}: counts {event}, which would be one event for each stage of {source}; "
                 "list it in ending=, or leave the series out"
