@@ -6,6 +6,7 @@ import sys
 
 import ensembles
 import exact
+import filters
 import risks
 import steps
 import tables
@@ -24,7 +25,7 @@ BENCHMARKS = [
     ),
     *(steps.leaping, steps.plague_leaping, steps.leaping_elsewhere, steps.euler),
     *(ensembles.summaries, ensembles.start_up, ensembles.r0),
-    *(risks.noise, risks.splitting),
+    *(risks.noise, risks.splitting, filters.london, filters.filter_scaling),
     *(theory.groups, theory.comparison, theory.daily_weather, tables.reading),
 ]
 
