@@ -15,6 +15,7 @@ assert_type(es.r0(model), float)
 assert_type(es.simulate(model, [0, 1], runs=10, seed=1), xr.Dataset)
 assert_type(es.extinction_risk(model, until=1).interval, tuple[float, float])
 assert_type(es.compare(model)["mean"].verdict, str)
+assert_type(es.particle_filter(model).log_likelihood, float)
 
 es.r0("sis")  # type: ignore[arg-type]
 es.simulate(model, run=10)  # type: ignore[call-arg]

@@ -34,7 +34,9 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
-        if language == "toml":
+        if language == "csv":
+            Path(code.split()[1]).write_text(code.partition("\n")[2], encoding="utf-8")
+        elif language == "toml":
             Path(name := code.split()[1]).write_text(code, encoding="utf-8")
             assert es.load(name).compartments
         elif language == "python":
@@ -53,7 +55,13 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
         ("stochastic_peaks", 1, 1),
         *(
             pytest.param(*slow, marks=pytest.mark.long)
-            for slow in [("papers", 4, 4), ("minimal_rats", 3, 1), ("two_waves", 1, 1), ("community_size", 1, 1)]
+            for slow in [
+                ("papers", 4, 4),
+                ("minimal_rats", 3, 1),
+                ("two_waves", 1, 1),
+                ("community_size", 1, 1),
+                ("plague_posterior", 1, 1),
+            ]
         ),
     ],
 )
