@@ -11,15 +11,22 @@ from compartments.expressions.derivatives import gradients
 from compartments.expressions.graph import Node
 from compartments.expressions.products import vanishes
 
+BURSTS = ("poisson", "binomial", "negative_binomial", "exactly")
+"""The laws that a burst can have."""
+
 
 @dataclass(frozen=True)
 class Burst:
-    """A random gain: binomial with ``size`` trials, or Poisson with mean ``size`` and ``chance`` 1."""
+    """A random gain: binomial with ``size`` trials, or Poisson with mean ``size`` and ``chance`` 1.
+
+    If it is ``dispersed``, it is negative binomial: Poisson with a gamma mean, of shape ``size`` and scale ``chance``.
+    """
 
     target: int
     binomial: bool
     size: Node
     chance: Node
+    dispersed: bool = False
 
     @property
     def mean(self) -> Node:
@@ -27,7 +34,7 @@ class Burst:
 
     @property
     def variance(self) -> Node:
-        return self.mean * (1 - self.chance) if self.binomial else self.mean
+        return self.mean * (1 - self.chance if self.binomial else 1 + self.chance if self.dispersed else 1)
 
 
 @dataclass(frozen=True)

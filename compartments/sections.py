@@ -88,6 +88,8 @@ def format_version(model: Sections) -> int:
     names = not model["forcings"].keys().isdisjoint([*model["outputs"], *model["labels"]])
     plain_sets = any("adds" in entry for entry in model["interventions"].values())
     laws = any("law" in entry for entry in model["observed"].values())
+    gains = (str(x) for event in model["events"].values() for x in event["change"].values())
+    laws |= any(x.partition("(")[0].strip() in ("negative_binomial", "exactly") for x in gains)
     return 2 if flows or random or laws or names or plain_sets or "continuous" in model else 1
 
 

@@ -30,7 +30,7 @@ from compartments.expressions.products import regroup, vanishes
 from compartments.forcing import Forcing
 from compartments.laws import Law, read_law
 from compartments.noise import RandomForcing, Source, refusal
-from compartments.parts import Action, Burst, Event, Intervention
+from compartments.parts import BURSTS, Action, Burst, Event, Intervention
 from compartments.sections import Sections
 from compartments.surroundings import all_forcings, require_white_in_events, typical_forcings
 
@@ -279,13 +279,16 @@ class System:
         return Event(name, rate, change, tuple(bursts), entry["transmission"], "signed" in entry, "ode_only" in entry)
 
     def _burst(self, formula: str, target: int, key: str) -> Burst:
-        if formula.partition("(")[0].strip() not in ("poisson", "binomial"):
+        if formula.partition("(")[0].strip() not in BURSTS:
             raise ModelError(
-                f'{key}: expected a whole number, "poisson(mean)" or "binomial(n, p)", got {brief(formula)}'
+                f'{key}: expected a whole number, "poisson(mean)" or "binomial(n, p)", '
+                f'"negative_binomial(mean=, size=)" or "exactly(x)", got {brief(formula)}'
             )
         law = read_law(formula, self._names, key)
-        size, chance = [*regroup(law.nodes), ONE][:2]
-        return Burst(target, law.name == "binomial", size, chance)
+        first, second = [*regroup(law.nodes), ONE][:2]
+        if law.name == "negative_binomial":
+            return Burst(target, False, second, first / second, dispersed=True)
+        return Burst(target, law.name != "poisson", first, second)
 
     def _intervention(self, name: str, entry: dict[str, Any]) -> Intervention:
         key = f"interventions.{name}"

@@ -94,7 +94,7 @@ def check_constants(system: System, parameters: Array) -> None:
         for burst in event.bursts:
             key = f"events.{event.name}.change.{system.compartments[burst.target]}"
             checks.append((burst.size, key, "a whole number of trials" if burst.binomial else "a number of 0 or more"))
-            checks.append((burst.chance, key, "a number from 0 to 1"))
+            checks.append((burst.chance, key, "a number of 0 or more" if burst.dispersed else "a number from 0 to 1"))
     for intervention in system.interventions:
         key = f"interventions.{intervention.name}"
         checks += [(time, f"{key}.at", "a finite number") for time in intervention.at]

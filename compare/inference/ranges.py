@@ -70,7 +70,7 @@ def _is_share(model: Model, name: str) -> bool:
 def _spoils(model: Model, name: str, value: float) -> bool:
     """Whether this value breaks a rule that the model's own keeps, at some time and with everybody present."""
     core, system = model.core, model.core.system.typical
-    chances = [burst.chance for event in system.events for burst in event.bursts]
+    chances = [burst.chance for event in system.events for burst in event.bursts if not burst.dispersed]
     chances += [a.value for entry in system.interventions for a in entry.actions if a.source is not None]
     sizes = [*system.rates, *core.initial_nodes]
     for law in [one.law for one in core.reports] + [forcing.law for forcing in core.system.random if forcing.law]:

@@ -13,7 +13,7 @@ from compartments.core import Core
 from compartments.errors import ModelError, warn
 from compartments.expressions import graph
 from compartments.expressions.parser import FUNCTIONS, tokenize
-from compartments.parts import Action
+from compartments.parts import BURSTS, Action
 from compartments.sections import Sections
 from compartments.values import PLAINLY_A_COUNT
 
@@ -53,7 +53,7 @@ class _Scaler:
         system, tokens, words = self.core.system, tokenize(formula, "model"), []
         for token, after in zip(tokens, [*tokens[1:], ""], strict=True):
             name = token if token in system.names else self._spelled.get(unicodedata.normalize("NFKC", token), token)
-            if after == "(" and token in (*FUNCTIONS, "poisson", "binomial"):
+            if after == "=" or (after == "(" and token in (*FUNCTIONS, *BURSTS)):
                 words.append(token)
             elif name == without:
                 words.append("0")

@@ -60,6 +60,7 @@ class StateSpace:
                 targets[k] += amount
             for burst in event.bursts:
                 size = max(0.0, np.nan_to_num(next(rows)[sources]).max(initial=0))
+                size = np.inf if burst.dispersed else size  # its tail is long, so it may reach any count in the box
                 top = int(
                     min(size + 0.5 if burst.binomial else size + 9 * np.sqrt(size) + 14, self._box[burst.target] + 1)
                 )
@@ -128,6 +129,9 @@ class StateSpace:
             for burst in event.bursts:
                 size, chance = self._values([burst.size, burst.chance], time)[:, self._source[own]]
                 gains = self.states[burst.target, self._target[own]] - self.states[burst.target, self._source[own]]
+                if burst.dispersed:
+                    shares[own] *= np.where(size > 0, stats.nbinom.pmf(gains, size, 1 / (1 + chance)), gains == 0)
+                    continue
                 shares[own] *= (
                     stats.binom.pmf(gains, np.rint(size), chance) if burst.binomial else stats.poisson.pmf(gains, size)
                 )

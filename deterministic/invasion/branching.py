@@ -124,7 +124,7 @@ def backward_equations(linear: Terms, crowded: bool) -> list[Node]:
             lives = _either(lives, _any_of(graph.literal(count), p[k]))
         for burst in (burst for burst in event.bursts if burst.target in p):
             size, chance = linear.near_zero([burst.size, burst.chance])
-            each = p[burst.target]
+            each = apply("log1p", chance * p[burst.target]) if burst.dispersed else p[burst.target]
             lives = _either(lives, _any_of(size, chance * each) if burst.binomial else -apply("expm1", -size * each))
         if lives is not p[own]:
             slopes[j] = slopes[j] + rate * crowding.get(number, 1) * (p[own] - lives)

@@ -129,6 +129,7 @@ JOB = _fields(
     burst_at="wholes",  # offsets of each event's bursts
     burst_row="wholes",  # the entry that a burst adds to
     burst_binomial="wholes",  # whether it is binomial, and not Poisson
+    burst_dispersed="wholes",  # whether it is negative binomial, so that its chance is the scale of a gamma law
     inverts="wholes",  # for each event, whether the vector loop draws its burst
     action_at="wholes",  # offsets of each intervention's actions
     action_source="wholes",  # the entry that an action moves from, or -1 if it sets a value

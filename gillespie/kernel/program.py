@@ -132,6 +132,8 @@ def _thresholds(event: Event) -> list[Node]:
     if len(event.bursts) != 1 or (event.bursts[0].size.level | event.bursts[0].chance.level) != CONSTANT:
         return []
     burst: Burst = event.bursts[0]
+    if burst.dispersed:
+        return []
     size = apply("floor", burst.size + 0.5) if burst.binomial else burst.size
     mass = apply("exp", size * apply("log1p", -burst.chance) if burst.binomial else -size)
     usable = apply("le", layout.LEAST_INVERTED, mass) * apply("lt", burst.chance, 1 if burst.binomial else 2)

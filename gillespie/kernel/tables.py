@@ -47,6 +47,7 @@ def model_fields(program: Program) -> dict[str, Any]:
         "burst_at": _offsets(event.bursts for event in system.events),
         "burst_row": [burst.target for burst in program.bursts],
         "burst_binomial": [burst.binomial for burst in program.bursts],
+        "burst_dispersed": [burst.dispersed for burst in program.bursts],
         "inverts": [bool(nodes) for nodes in program.thresholds],
         "first_burst": len(system.events),
         "first_action": first_action,

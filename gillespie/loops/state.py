@@ -9,6 +9,7 @@ from gillespie.kernel.ir import where
 from gillespie.kernel.layout import CANCEL, FAULT_STATE, LANE, LEAST_INVERTED, STATE, Fault
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial, invert, poisson
+from gillespie.loops.draws import gamma
 from gillespie.loops.forcings import look_at
 from gillespie.loops.words import Flags, Job, Lane, Lanes, everywhere
 
@@ -60,7 +61,7 @@ def burst_law(job: Job, lane: Lane, event: int, burst: int) -> tuple[float, floa
     whole = floor(size + 0.5) if job.burst_binomial[burst] else size
     if not (size >= 0.0 and size <= LARGEST_COUNT and abs(size - whole) <= WHOLE_WITHIN):
         fail(job, lane, BURST, event, size)
-    elif not (chance >= 0.0 and chance <= 1.0):
+    elif not (chance >= 0.0 and chance <= (LARGEST_COUNT if job.burst_dispersed[burst] else 1.0)):
         fail(job, lane, BURST, event, chance)
     else:
         return whole, chance
@@ -70,6 +71,8 @@ def burst_law(job: Job, lane: Lane, event: int, burst: int) -> tuple[float, floa
 @apart
 def _burst_size(job: Job, lane: Lane, event: int, burst: int, u: float) -> float:
     size, chance = burst_law(job, lane, event, burst)
+    if job.burst_dispersed[burst]:
+        return poisson(lane, gamma(lane, size) * chance)
     by_inversion = u >= 0.0 and job.inverts[event] != 0
     if job.burst_binomial[burst]:
         mass, odds = math.exp(size * math.log1p(-chance)), chance / (1.0 - chance)

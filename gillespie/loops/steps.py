@@ -7,6 +7,7 @@ from gillespie.kernel.ir import lane_bits, where
 from gillespie.kernel.layout import FIXED, STATE, WHITE
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial, poisson
+from gillespie.loops.draws import gamma
 from gillespie.loops.forcings import value_at
 from gillespie.loops.life import carry_on, record
 from gillespie.loops.state import fail
@@ -54,7 +55,7 @@ def read_laws(job: Job, lanes: Lanes, wanted: Flags) -> None:
         )
         whole = floor(size + 0.5) if job.burst_binomial[burst] else size
         sound = (size >= 0.0) & (size <= LARGEST_COUNT) & (abs(size - whole) <= WHOLE_WITHIN)
-        sound &= (chance >= 0.0) & (chance <= 1.0)
+        sound &= (chance >= 0.0) & (chance <= (LARGEST_COUNT if job.burst_dispersed[burst] else 1.0))
         lanes[row] = where(wanted, where(sound, whole, -1.0), lanes[row])
         lanes[row + 1] = where(wanted, where(sound, chance, 0.0), lanes[row + 1])
 
@@ -65,6 +66,8 @@ def burst_total(job: Job, lanes: Lanes, burst: int, firings: Reals) -> Reals:
     size = where(firings > 0.0, firings * max(lanes[job.law_row + 2 * burst], 0.0), 0.0)
     if job.burst_binomial[burst]:
         return binomial(lanes, size, where(size > 0.0, lanes[job.law_row + 2 * burst + 1], 0.0))
+    if job.burst_dispersed[burst]:
+        size = gamma(lanes, size) * lanes[job.law_row + 2 * burst + 1]
     return poisson(lanes, size)
 
 

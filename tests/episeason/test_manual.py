@@ -16,7 +16,10 @@ import episeason as es
 from episeason.cli import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.stem == "inference"))
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+]
 
 
 @pytest.fixture
@@ -29,7 +32,7 @@ def no_cluster(monkeypatch):
     monkeypatch.setattr("distributed.Client", lambda _: ThreadPoolExecutor(1))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES)
 def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypatch, no_cluster):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
