@@ -14,6 +14,8 @@ from compartments.arguments import Array
 _CHI_SQUARE = 3.841458820694124  # its 95% point, with one degree of freedom
 _FIRST, _FURTHER, _EXTENSIONS = np.linspace(-3, 3, 17), np.array([1.2, 1.45, 1.7, 2]), 2
 _COOLING, _SPAN = np.geomspace(0.6, 0.15, 8), 0.75
+_FILTERS, _BETTER = 5, 0.4
+"""The filters behind each point, and the gain in log-likelihood for which it leaves the ridge."""
 _FARTHEST = 7.0
 """On the scale of the search; for a rate, a factor of 1,000."""
 
@@ -38,9 +40,12 @@ def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: i
             moved = climbed(surface, ranges, points, spreads, swarm, _COOLING)
             # Either may be the better. The estimates that judge them are then dropped, so no luck is kept.
             tried = surface.at(np.vstack([points, moved]), size).reshape(2, -1)
-            points = np.where((tried[1] > tried[0])[:, None], moved, points)
-        twice = surface.at(np.tile(points, (2, 1)), size).reshape(2, -1)
-        places, logs = np.append(places, points[:, which]), np.append(logs, np.logaddexp(*twice) - math.log(2))
+            points = np.where((tried[1] > tried[0] + _BETTER)[:, None], moved, points)
+        repeats = surface.at(np.tile(points, (_FILTERS, 1)), size).reshape(_FILTERS, -1)
+        places, logs = (
+            np.append(places, points[:, which]),
+            np.append(logs, np.logaddexp.reduce(repeats) - math.log(_FILTERS)),
+        )
         ends, top = adjusted_interval(places, logs)
         sides = [
             side - found.point[which]
