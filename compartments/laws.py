@@ -92,6 +92,8 @@ class Law:
             for name, rule in zip(self.arguments, self.rules, strict=True)
         ]
         values = [np.asarray(x) for x in values]
+        if reports and "meanlog" in self.arguments:
+            values[0] = np.maximum(values[0], -1e300)
         with np.errstate(invalid="ignore"):
             tests = [
                 (name, rule, x, RULES[rule](x)) for name, rule, x in zip(self.arguments, rules, values, strict=True)

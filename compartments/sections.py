@@ -9,7 +9,7 @@ import numpy as np
 
 from compartments import arguments as check
 from compartments import limits
-from compartments.errors import ModelError, brief
+from compartments.errors import ModelError, brief, warn
 from compartments.forcing import INTERPOLATIONS
 from compartments.listed import listed_reports
 from compartments.tables.reading import OPTIONS
@@ -54,7 +54,8 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
     if not model["compartments"]:
         raise ModelError("compartments: a model needs at least one, with its initial count")
     section("parameters", check.number)
-    section("forcings", lambda entry, key: _forcing(entry, key, model, folder))
+    origins: dict[str, int] = {}  # the year that each dated table is counted from, if the model gives none
+    section("forcings", lambda entry, key: _forcing(entry, key, model | {"origins": origins}, folder))
     _name_records(model["forcings"], raw.get("forcings", {}))
     section("noise", _noise)
     section("define", _formula)
@@ -64,7 +65,8 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
     section("interventions", lambda entry, key: _intervention(entry, key, model))
     section("disease_free", _formula)
     section("labels", check.text)
-    section("observed", lambda entry, key: _observed(entry, key, model, folder))
+    section("observed", lambda entry, key: _observed(entry, key, model | {"origins": origins}, folder))
+    _check_origins(model, origins)
     model["infected"] = check.names(raw.get("infected", []), "infected", model["compartments"], "compartment")
     model["outputs"] = check.names(raw.get("outputs", []), "outputs", shown, "definition")
     # What came with format 2 is absent unless it is used, so that older models stay equal to their stored selves.
@@ -79,6 +81,18 @@ def normalise(given: Mapping[str, Any], folder: Path) -> Sections:
             raise ModelError(f"disease_free.{name}: an infected compartment is 0 there, got {brief(value)}")
     check.names(list(model["labels"]), "labels", [*model["compartments"], *shown], "name")
     return model
+
+
+def _check_origins(model: Sections, origins: dict[str, int]) -> None:
+    """A forcing that repeats is the same from any year."""
+    repeating = {f"forcings.{name}" for name, x in model["forcings"].items() if x["repeat"] or x.get("resample")}
+    keys = {year: key for key, year in origins.items() if key.partition(":")[0] not in repeating}
+    if len(keys) > 1:
+        listed = " and ".join(f"{key} from {year}" for year, key in keys.items())
+        problem = f"first_year: is not given, so each table is counted from its own first year ({listed}); give it"
+        if any("law" in entry for entry in model["observed"].values()):
+            raise ModelError(problem)
+        warn(problem)
 
 
 def format_version(model: Sections) -> int:

@@ -14,12 +14,16 @@ from compartments.listed import impossible
 from compartments.tables.reading import open_table, read_rows
 from compartments.tables.series import intervals
 from compartments.tables.time_axis import time_axis
+from compartments.tables.verify import usual_step
 
 
 def read_reports(
     entry: Mapping[str, Any], key: str, model: Mapping[str, Any], folder: Path
 ) -> tuple[Array, Array, Array]:
-    """The start, the end and the value of each row. Under plain numbers an interval begins at the row before."""
+    """The start, the end and the value of each row. Under plain numbers an interval begins at the row before.
+
+    Numbered days, weeks or months cover one step each, so those that are skipped are gaps.
+    """
     table = open_table(entry["file"], entry, key, folder)
     axis = time_axis(table, model, seasonal=False)
     events = not model["events"].keys().isdisjoint(re.findall(r"\w+", entry["law"].partition("(")[2]))
@@ -31,6 +35,14 @@ def read_reports(
     if axis.kind == "number" and axis.year_ends is None and not rows.cumulative:
         listed, ends = np.sort(axis.starts), axis.starts[rows.places]
         starts = np.append(-np.inf, listed)[np.searchsorted(listed, ends)]
+        if events and axis.counted and (step := usual_step(axis)):
+            longer = ends - np.where(np.isinf(starts), model["start"], starts) > 1.5 * step
+            starts = np.where(longer, ends - step, starts)
+            remarks += [
+                f"{table.key}, line {line}: comes more than one step after the row before, or the start; "
+                "its count is taken to cover one step, and the rest is a gap"
+                for line in lines[longer][:1]
+            ]
     elif events:
         _, starts, ends, values, _ = intervals(table, axis, rows)
         lines = lines[len(lines) - len(values) :]

@@ -61,6 +61,7 @@ def time_axis(table: Table, model: Mapping[str, Any], seasonal: bool) -> TimeAxi
     table.note(f"the time is in {' and '.join(axis.columns)}")
     if reader.first_year and not model["first_year"]:
         table.note(f"t = 0 is 1 January {reader.first_year}, the table's first year")
+        model.get("origins", {})[table.key] = reader.first_year
     return replace(axis, first_year=reader.first_year)
 
 

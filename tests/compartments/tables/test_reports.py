@@ -53,3 +53,20 @@ def test_a_law_of_real_numbers_takes_them(tmp_path):
 def test_a_faulty_law_is_refused_with_the_model(tmp_path, law, message):
     with pytest.raises(es.ModelError, match=f"observed.cases.law.*{message}"):
         series(tmp_path, "time,cases\n0.1,3\n0.2,1\n", law)
+
+
+def test_weeks_that_are_skipped_are_gaps_and_plain_times_are_not(tmp_path):
+    rows = "1,3\n2,4\n3,1\n6,7\n7,2\n"
+    with pytest.warns(es.ModelWarning, match="line 5.*one step"):
+        weeks = series(tmp_path, "week,cases\n" + rows).observed["cases"]
+    assert weeks["ends"][3] - weeks["starts"][3] == pytest.approx(weeks["ends"][1] - weeks["starts"][1])
+    assert series(tmp_path, "time,cases\n" + rows).observed["cases"]["starts"][3] == 3
+
+
+def test_tables_that_begin_in_different_years_need_a_first_year(tmp_path):
+    for year in (2021, 2022):
+        (tmp_path / f"{year}.csv").write_text(f"date,n\n{year}-03-01,3\n{year}-03-08,5\n{year}-03-15,2\n")
+    observed = {f"y{year}": {"file": tmp_path / f"{year}.csv", "law": "poisson(I)"} for year in (2021, 2022)}
+    with pytest.raises(es.ModelError, match="first_year.*2021.*2022"):
+        SIR.replace(observed=observed)
+    assert SIR.replace(observed=observed, first_year=2021).observed["y2022"]["ends"][0] > 1
