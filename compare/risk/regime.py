@@ -39,7 +39,7 @@ class Persistence:
 
     @property
     def lifetime(self) -> float | None:
-        """The expected time until extinction, in the model's unit."""
+        """The expected time until extinction at this risk, in the model's unit."""
         if not (risk := self.risk_per_period):
             return None if risk is None else math.inf
         return self.period / -math.log1p(-risk) if risk < 1 else 0.0
@@ -68,14 +68,16 @@ class Persistence:
         elif self.risk_per_period and self.lifetime is not None:
             lines = [
                 f"In the long run the risk of extinction in {span} is {number(self.risk_per_period)}{within}.",
-                f"The expected lifetime is {self.lifetime / self.period:.3g} periods.",
+                f"{'At that risk the' if 'samples' in attrs else 'The'} expected lifetime is "
+                f"{self.lifetime / self.period:.3g} periods.",
             ]
         else:
             lines = [f"No extinction was reached, so the risk in {span} is below {self.interval[1]:.2g}."]
         lines += [f"Extinction falls most often in {self.season}."] * bool(self.season)
         if "samples" in attrs:
             lines.append(
-                f"That is the mean over {attrs['samples']} draws of the parameters, and the interval their range."
+                f"The estimate is the mean over {attrs['samples']} draws of the parameters, "
+                "and the interval holds 95% of them."
             )
         elif self.method == "master":
             lines.append(f"By the master equation, on {attrs['states']:,} states.")
