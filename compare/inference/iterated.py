@@ -1,6 +1,8 @@
 """Iterated filtering (IF2; Ionides et al. 2015): particles carry parameters that wander, less with each pass.
 
-A value that only sets the initial state is perturbed once a pass, and any other at each report too.
+A value that only sets the initial state is perturbed once a pass, and any other at each report too. One that
+sets a date is of the first kind, and is rounded too: an intervention must not move during a run, and each date
+needs a calendar.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ from compartments.errors import ModelError, SimulationError
 from compartments.expressions import graph
 from compartments.schedule import timing
 from compartments.seeds import seed_key
+from compartments.timeline import shaping_parameters
 from gillespie.particles.filtering import Filter
 
 _WANDERING = 5
@@ -42,7 +45,7 @@ class Climb:
             return self((groups, points, spreads / 3)) if spreads.max() > 0.003 else points
 
     def _climb(self, groups: Array, points: Array, spreads: Array) -> Array:
-        engine, moving = self.engine, _read_in_runs(self.engine, self.ranges.names)
+        engine, (moving, dated) = self.engine, _roles(self.engine, self.ranges.names)
         generators = [
             np.random.default_rng(seed_key(engine.seed, _WANDERING, *self.tag, int(group))) for group in groups
         ]
@@ -61,6 +64,8 @@ class Climb:
         for number, factor in enumerate(self.cooling):
             step = factor * spreads * moving / np.sqrt(reports)
             wander(np.where(moving, step, factor * spreads))
+            grid = 0.7 * factor * spreads * dated * dated.sum()
+            swarm[:] = np.where(grid > 0, np.round(swarm / np.where(grid > 0, grid, 1)) * grid, swarm)
             for _ in engine.run(
                 engine.begin(groups, self.size, self.ranges.decode(swarm)), (*self.tag, number), shake=shake
             ):
@@ -68,15 +73,17 @@ class Climb:
         return np.array([rows.mean(axis=0) for rows in np.split(swarm, len(groups))])
 
 
-def _read_in_runs(engine: Filter, names: tuple[str, ...]) -> Array:
+def _roles(engine: Filter, names: tuple[str, ...]) -> tuple[Array, Array]:
+    """Whether each value may wander during a run, and whether it sets a date."""
     core, system = engine.model.core, engine.model.core.system
-    roots = [*system.rates, *timing(system), *(x for one in core.reports for x in one.law.nodes)]
+    roots = [*system.rates, *(x for one in core.reports for x in one.law.nodes)]
     roots += [x for event in system.events for burst in event.bursts for x in (burst.size, burst.chance)]
     roots += [x for entry in system.interventions for x in (*(a.value for a in entry.actions), entry.when) if x]
     roots += [x for forcing in system.random if forcing.law for x in forcing.law.nodes]
     roots += [source.correlation for source in system.sources]
-    read = {system.parameters[k] for k in graph.reads(roots, "parameter")}
-    return np.array([name in read for name in names])
+    dates = graph.reads(timing(system), "parameter") + shaping_parameters(system.timed) * (engine.method == "tau")
+    read, dated = (np.isin(names, [system.parameters[k] for k in x]) for x in (graph.reads(roots, "parameter"), dates))
+    return read & ~dated, dated
 
 
 def climbed(surface: Surface, ranges: Ranges, points: Array, spreads: Array, size: int, cooling: Array) -> Array:

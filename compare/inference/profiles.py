@@ -12,8 +12,10 @@ from compare.inference.surface import Surface
 from compartments.arguments import Array
 
 _CHI_SQUARE = 3.841458820694124  # its 95% point, with one degree of freedom
-_FIRST, _FURTHER, _EXTENSIONS = np.linspace(-3, 3, 17), np.array([1.2, 1.45, 1.7, 2]), 2
-_COOLING, _SPAN = np.geomspace(0.6, 0.15, 8), 0.75
+_FIRST, _FURTHER, _EXTENSIONS = np.linspace(-3, 3, 17), np.array([1.3, 1.65, 2]), 3
+_COOLING, _NEIGHBOURS = np.geomspace(0.6, 0.15, 8), 11
+_FALLEN = 7.0
+"""A profile is followed until it is this far under its top, since it may rise again to another."""
 _FILTERS, _BETTER = 5, 0.4
 """The filters behind each point, and the gain in log-likelihood for which it leaves the ridge."""
 _FARTHEST = 7.0
@@ -23,45 +25,45 @@ _FARTHEST = 7.0
 class Profile(NamedTuple):
     """On the scale of the search. An end that the profile never falls to is infinite."""
 
-    places: Array
+    points: Array
     logs: Array
     ends: tuple[float, float]
     top: float
 
 
 def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: int, swarm: int) -> Profile:
-    """Points start on the quadratic's ridge, and iterated filtering then frees the other coordinates."""
+    """Points start on the quadratic's ridge, or on the line of the last ones. Iterated filtering frees the others."""
     sd, others = math.sqrt(found.covariance[which, which]), np.arange(len(found.point)) != which
     spreads = np.minimum(others / np.sqrt(np.diag(np.linalg.inv(found.covariance))), 0.5)
-    offsets, places, logs = _FIRST * min(sd, _FARTHEST / 3), np.empty(0), np.empty(0)
-    for _ in range(1 + _EXTENSIONS):
-        points = found.point + offsets[:, None] * found.covariance[which] / sd**2
+    fresh = found.point + _FIRST[:, None] * min(sd, _FARTHEST / 3) * found.covariance[which] / sd**2
+    points, logs = np.empty((0, len(others))), np.empty(0)
+    for number in range(1 + _EXTENSIONS):
         if others.any():
-            moved = climbed(surface, ranges, points, spreads, swarm, _COOLING)
+            moved = climbed(surface, ranges, fresh, spreads * (2 if number else 1), swarm, _COOLING)
             # Either may be the better. The estimates that judge them are then dropped, so no luck is kept.
-            tried = surface.at(np.vstack([points, moved]), size).reshape(2, -1)
-            points = np.where((tried[1] > tried[0] + _BETTER)[:, None], moved, points)
-        repeats = surface.at(np.tile(points, (_FILTERS, 1)), size).reshape(_FILTERS, -1)
-        places, logs = (
-            np.append(places, points[:, which]),
-            np.append(logs, np.logaddexp.reduce(repeats) - math.log(_FILTERS)),
-        )
-        ends, top = adjusted_interval(places, logs)
-        sides = [
-            side - found.point[which]
-            for side, end in zip((places.min(), places.max()), ends, strict=True)
-            if math.isinf(end)
-        ]
-        offsets = np.concatenate([[], *(side * _FURTHER for side in sides if abs(side) < _FARTHEST / 1.5)])
-        if not len(offsets):
+            tried = surface.at(np.vstack([fresh, moved]), size).reshape(2, -1)
+            fresh = np.where((tried[1] > tried[0] + _BETTER)[:, None], moved, fresh)
+        repeats = surface.at(np.tile(fresh, (_FILTERS, 1)), size).reshape(_FILTERS, -1)
+        points, logs = np.vstack([points, fresh]), np.append(logs, np.logaddexp.reduce(repeats) - math.log(_FILTERS))
+        order = np.argsort(points[:, which])
+        points, logs = points[order], logs[order]
+        sides = [side for side in (slice(4, None, -1), slice(-5, None)) if logs[side][-1] > logs.max() - _FALLEN]
+        fresh = np.vstack([points[:0], *(_further(points[side], found.point[which], which) for side in sides)])
+        if not len(fresh):
             break
-    order = np.argsort(places)
-    return Profile(places[order], logs[order], ends, top)
+    return Profile(points, logs, *adjusted_interval(points[:, which], logs))
+
+
+def _further(last: Array, centre: float, which: int) -> Array:
+    """Points beyond the ``last`` ones, on their line."""
+    offsets = (last[-1, which] - centre) * _FURTHER
+    slope, level = np.polyfit(last[:, which] - centre, last, 1)
+    return level + offsets[np.abs(offsets) < 1.4 * _FARTHEST, None] * slope
 
 
 def _local_quadratic(x: Array, y: Array, at: float) -> tuple[Array, Array]:
     """Its coefficients about ``at``, by tricube weights over the nearest points, and their covariance."""
-    reach = np.sort(np.abs(x - at))[max(int(_SPAN * len(x)), min(len(x), 7)) - 1] * 1.05
+    reach = np.sort(np.abs(x - at))[min(len(x), _NEIGHBOURS) - 1] * 1.05
     weights = np.maximum(1 - np.abs((x - at) / reach) ** 3, 0) ** 3
     design = np.vander(x - at, 3, increasing=True)
     solver = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
@@ -84,7 +86,8 @@ def adjusted_interval(places: Array, logs: Array) -> tuple[tuple[float, float], 
     if bend < 0 and 0 < smooth.argmax() < len(grid) - 1:
         gradient = np.array([0, -1, slope / bend]) / (2 * bend)
         cutoff += _CHI_SQUARE * -bend * gradient @ covariance @ gradient
-    inside = np.flatnonzero(smooth >= smooth.max() - cutoff)
+    # A second top may be too narrow for the smoother, so a point that is well within the cutoff counts by itself.
+    inside = np.flatnonzero(np.maximum(smooth, np.interp(grid, x, y) - _BETTER) >= smooth.max() - cutoff)
     half = (grid[1] - grid[0]) / 2
     low = grid[inside[0]] - half if inside[0] else places[places < x.min()].max(initial=-math.inf)
     high = grid[inside[-1]] + half if inside[-1] < len(grid) - 1 else places[places > x.max()].min(initial=math.inf)

@@ -23,6 +23,8 @@ _DESIGNS = 6
 _FIRST_PARTICLES, _NOISE = 500, 0.45
 # On the scale of the search: how far the starts lie apart, and how far a first pass wanders.
 _SCATTER, _WANDER = 0.7, 0.4
+_ASCENTS = 3
+"""Where a profile finds higher ground, the search goes on from there, up to so many times in all."""
 _APART = 3.0
 """Log-likelihoods further apart than this, beyond their noise, are not of the same top."""
 
@@ -62,20 +64,26 @@ def fit_runs(
         report(1)
     best = points[heights[:, 0].argmax()]
     fine = particles or surface.particles_for(best, _NOISE, size)
-    found = summit(surface, best, fine, np.random.default_rng(seed_key(engine.seed, _DESIGNS)))
-    tops = _heights(surface, np.array([found.point, best]), fine)
-    if not tops[0, 0] > tops[1, 0] - 1 - 3 * math.hypot(*np.nan_to_num(tops[:, 1], posinf=0)):
-        found = found._replace(point=best, settled=False)
-    report(3)
+    generator, swarm = np.random.default_rng(seed_key(engine.seed, _DESIGNS)), max(size // 2, min(size, 250))
+    for _ in range(_ASCENTS):
+        found = summit(surface, best, fine, generator)
+        tops = _heights(surface, np.array([found.point, best]), fine)
+        if not tops[0, 0] > tops[1, 0] - 1 - 3 * math.hypot(*np.nan_to_num(tops[:, 1], posinf=0)):
+            found, tops = found._replace(point=best, settled=False), tops[::-1]
+        profiles = []
+        for which in range(len(names)):
+            report(3 + which)
+            profiles.append(profile(surface, ranges, found, which, fine, swarm))
+        highest = max(profiles, key=lambda one: one.logs.max())
+        best = highest.points[highest.logs.argmax()]
+        again = _heights(surface, best[None], fine)[0]
+        if not again[0] > tops[0, 0] + 0.3 + 2 * math.hypot(again[1], tops[0, 1]):
+            break
     values = {name: float(x[0]) for name, x in ranges.decode(found.point[None]).items()}
     options = settings(engine)
     filtered = particle_filter(
         model.with_values(values), fine, **options, threads=workers.threads, executor=workers.executor
     )
-    profiles = []
-    for which in range(len(names)):
-        profiles.append(profile(surface, ranges, found, which, fine, max(size // 2, min(size, 250))))
-        report(4 + which)
     doubts = _doubts(found, heights, profiles, filtered.log_likelihood, filtered.standard_error)
     intervals, shown = {}, {}
     for which, (name, one) in enumerate(zip(names, profiles, strict=True)):
@@ -84,7 +92,10 @@ def fit_runs(
             np.isinf(ends), [ranges.lows[which], ranges.highs[which]], _along(ranges, name, np.nan_to_num(ends))
         )
         intervals[name] = float(low), float(high)
-        shown[name] = {"values": _along(ranges, name, one.places).tolist(), "log_likelihoods": one.logs.tolist()}
+        shown[name] = {
+            "values": _along(ranges, name, one.points[:, which]).tolist(),
+            "log_likelihoods": one.logs.tolist(),
+        }
     loose = np.array([math.isinf(one.ends[1] - one.ends[0]) for one in profiles])
     notes = [
         f"not identified: the profile of {' and of '.join(np.array(names)[loose])} does not fall on both sides"

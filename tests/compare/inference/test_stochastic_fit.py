@@ -88,3 +88,15 @@ def test_the_intervals_cover_the_truth():
         covered = sum(low <= truth <= high for low, high in (best.intervals[name] for best in fits))
         print(name, covered, "with doubts:", sum(bool(best.notes) for best in fits))
         assert covered >= 88
+
+
+@pytest.mark.long
+def test_the_date_of_an_intervention_is_fitted():
+    counts = [52, 47, 55, 49, 26, 9, 12, 8]
+    slowed = ARRIVALS.replace(
+        parameters={"c": 50, "d": 3},
+        interventions={"halt": {"at": "d", "set": {"c": 10}}},
+        observed={"n": {"law": "poisson(e0)", "times": list(range(1, 9)), "values": counts}},
+    )
+    best = es.fit(slowed, free=["d"], method="exact", seed=1)
+    assert best.values["d"] == pytest.approx(4.41, abs=0.06) and 4 < best.intervals["d"][0] < best.intervals["d"][1] < 5
