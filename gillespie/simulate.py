@@ -205,8 +205,15 @@ def _columns(model: Model, given: Any, key: str) -> dict[str, Array]:
     return columns
 
 
+def _own_draws(given: Any) -> Any:
+    """ArviZ keeps them in a group."""
+    group = getattr(given, "posterior", None)
+    return group if hasattr(group, "data_vars") else given
+
+
 def value_columns(model: Model, given: Any) -> dict[str, Array]:
     """``parameters`` as columns. A Dataset is flattened, chain after chain."""
+    given = _own_draws(given)
     if hasattr(given, "data_vars"):
         import xarray as xr
 
@@ -214,12 +221,15 @@ def value_columns(model: Model, given: Any) -> dict[str, Array]:
             name: x.values.ravel()
             for name, x in zip(given.data_vars, xr.broadcast(*given.data_vars.values()), strict=True)
         }
-    return _columns(model, given, "parameters")
+    columns = _columns(model, given, "parameters")
+    if len(lengths := {len(column) for column in columns.values()}) > 1:
+        raise ModelError(f"parameters: each column needs as many values as the others, got {sorted(lengths)}")
+    return columns
 
 
 def go_on(model: Model, times: Array, resumed: Array, seed: int | None, options: Mapping[str, Any]) -> xr.Dataset:
     """`simulate` from the columns of `Plan.resumed`, at ``times[0]``."""
-    check.table(options, "forecast", [entry.name for entry in fields(_Options) if entry.name != "parameters"])
+    check.table(options, "forecast", [entry.name for entry in fields(_Options)])
     return _ensemble(model, times, resumed.shape[1], seed, _Options(**options), {}, resumed)
 
 
@@ -245,7 +255,11 @@ def _plan(model: Model, times: Any, runs: int | None, seed: int, o: _Options, gr
     times = check.increasing(times, "times") if elapsed else output_times(model, times)
     origin = times[0] if START in grid else 0.0
     per_run = {} if o.parameters is None else value_columns(model, o.parameters)
-    if hasattr(o.parameters, "data_vars") and runs is not None and runs != (draws := len(next(iter(per_run.values())))):
+    if (
+        hasattr(_own_draws(o.parameters), "data_vars")
+        and runs is not None
+        and runs != (draws := len(next(iter(per_run.values()))))
+    ):
         picks = evenly(np.arange(check.whole(runs, "runs", 1)) + check.whole(o.first_run, "first_run") % draws, draws)
         per_run = {name: column[picks] for name, column in per_run.items()}
     if check.flag(o.observe, "observe") and not model.observed:

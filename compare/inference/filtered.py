@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from compare import plots
+from compare.inference.present import last_states
 from compare.wording import plain
 from compartments import arguments as check
 from compartments.arguments import Array
@@ -16,7 +17,9 @@ from compartments.model import Model
 from compartments.results import our_name
 from compartments.schedule import snapped
 from compartments.seeds import evenly
-from gillespie.simulate import go_on
+from gillespie.particles.filtering import Filter
+from gillespie.particles.workers import Workers
+from gillespie.simulate import go_on, value_columns
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,20 +41,33 @@ class Filtered:
     particles: Array = field(compare=False)
     """Those of the last row, a column each, for `forecast`."""
 
-    def forecast(self, times: Any, runs: int | None = None, seed: int | None = None, **options: Any) -> xr.Dataset:
-        """Runs that go on from the last row, by default one from each particle. Options are those of `simulate`."""
+    def forecast(
+        self, times: Any, runs: int | None = None, seed: int | None = None, *, parameters: Any = None, **options: Any
+    ) -> xr.Dataset:
+        """Runs that go on from the last row, by default one from each particle. Options are those of `simulate`.
+
+        With ``parameters``, as from `posterior`, up to 200 of the draws are each filtered anew, and share the runs.
+        """
         name, attrs = our_name(self.model, "time"), self.data.attrs
         last = float(self.data[name][-1])
         times = snapped(check.increasing(times, "times"), np.array([last]))
         if times[0] < last:
             raise ModelError(f"times: a forecast begins at the last row, t = {last:g}, or later; got {times[0]:g}")
         count = self.particles.shape[1]
-        picks = evenly(np.arange(count if runs is None else check.whole(runs, "runs", 1)), count)
+        numbers = np.arange(count if runs is None else check.whole(runs, "runs", 1))
         engine = (
             {} if "method" in options else {key: attrs[key] for key in ("method", "tolerance", "step") if key in attrs}
         )
         seed = attrs["seed"] if seed is None else seed
-        result = go_on(self.model, np.union1d([last], times), self.particles[:, picks], seed, engine | options)
+        if parameters is None:
+            states = self.particles[:, evenly(numbers, count)]
+        else:
+            filters = Filter(self.model, seed, attrs["method"], attrs.get("tolerance", 0.05), attrs.get("step"))
+            workers = Workers.of(options.get("threads"), options.get("executor"))
+            states, options["parameters"] = last_states(
+                filters, value_columns(self.model, parameters), len(numbers), count, workers
+            )
+        result = go_on(self.model, np.union1d([last], times), states, seed, engine | options)
         return result.isel({name: slice(-len(times), None)})
 
     def __repr__(self) -> str:

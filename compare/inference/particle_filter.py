@@ -136,8 +136,7 @@ def _trace(groups: Array, engine: Filter, particles: int, threads: int, tell: Ca
         summaries[:, place, [*range(rows), *(rows + k for k in weighed.expected)]] = found.swapaxes(0, 1)
         if tell:
             tell(groups)
-    last = weighed.population
-    columns = np.vstack([last.states, *([] if last.weather is None else [last.weather])])
+    columns = weighed.population.columns
     return _Trace(
         logs, sizes, summaries, columns.reshape(len(columns), len(groups), -1).swapaxes(0, 1), np.array([weighed.haste])
     )
@@ -154,6 +153,8 @@ def _report_failures(engine: Filter, logs: Array) -> None:
     )
     problem = f"every particle fails at t = {stop.time:.10g}, where none could give {rows}"
     advice = "check that row; or try more particles, other parameters, a law with more spread, or a floor"
+    if any(series[k].events and stop.time == max(series[k].starts[row], engine.model.start) for k, row in stop.rows):
+        advice = "that row ends at the start, so no event can have happened in it; give an earlier start"
     if lost.all():
         raise SimulationError(f"{problem}; {advice}")
     warn(f"in {lost.sum()} of {len(lost)} repeats, which count as likelihood 0, {problem}; {advice}")

@@ -136,8 +136,6 @@ def extinction_risk(
 def _as_draws(columns: dict[str, Array]) -> xr.Dataset:
     import xarray as xr
 
-    if len(lengths := {len(column) for column in columns.values()}) > 1:
-        raise ModelError(f"parameters: each column needs as many values as the others, got {sorted(lengths)}")
     return xr.Dataset({name: ("<draw>", column) for name, column in columns.items()})
 
 

@@ -25,8 +25,6 @@ def over_draws(
     """``one`` gives the long run of the model at one draw. Draws that are alike are worked out once."""
     import xarray as xr
 
-    if len(lengths := {len(column) for column in columns.values()}) > 1:
-        raise ModelError(f"parameters: each column needs as many values as the others, got {sorted(lengths)}")
     table = np.array(list(columns.values())).T
     rows, counts = np.unique(table, axis=0, return_counts=True)
     if len(rows) > samples:

@@ -42,6 +42,11 @@ class Population:
         own = None if parameters is None else parameters[:, columns]
         return cls(np.array(groups), states[:, columns], None, np.full((len(groups), size), 1 / size), own)
 
+    @property
+    def columns(self) -> Array:
+        """Each particle's state and then its weather, as `Plan.resumed` has them."""
+        return np.vstack([self.states, *([] if self.weather is None else [self.weather])])
+
     def take(self, picks: Array, weights: Array) -> Population:
         """The particles in these columns, with new ``weights``."""
         weather, parameters = (None if x is None else x.take(picks, axis=1) for x in (self.weather, self.parameters))

@@ -148,3 +148,21 @@ def test_memory_does_not_grow_with_the_series():
 
     peak(2)
     assert peak(100) < 1.2 * peak(10)
+
+
+def test_a_forecast_filters_each_draw_of_the_parameters():
+    """Given 8 reports, X is 8 and a Poisson number that were missed."""
+    once = ARRIVALS.replace(observed={"n": {"law": "binomial(e0, rho)", "times": [1], "values": [8]}})
+    runs = es.particle_filter(once, 20_000, 1, seed=1).forecast([1, 2], 400, parameters={"c": [8, 24]})
+    for c in (8, 24):
+        own = runs["X"].values[runs["c"].values == c]
+        assert len(own) == 200
+        assert_mean(own[:, 0], 8 + c / 2)
+        assert_mean(own[:, 1] - own[:, 0], c)
+
+
+def test_a_particle_with_no_events_has_no_weight_under_a_lognormal_law():
+    entry = {"law": "lognormal(meanlog = log(e0), sdlog = 0.3)", "times": [0.1], "values": [1.5]}
+    counts = np.arange(1, 30)
+    truth = math.log(stats.poisson.pmf(counts, 0.9) @ stats.lognorm.pdf(1.5, 0.3, scale=counts))
+    assert_near(es.particle_filter(ARRIVALS.replace(observed={"n": entry}), 500, 20, seed=1), truth)
