@@ -30,7 +30,8 @@ def test_a_model_survives_a_file_and_a_pickle(original, tmp_path):
 
 
 def test_the_catalogue_has_the_promised_models():
-    assert set(es.models()) == {"sir", "seir", "sis", "sirs", "host-vector", "bombay-plague", "bombay-plague-reduced"}
+    plagues = {"bombay-plague", "bombay-plague-reduced", "bombay-plague-weather", "eyam"}
+    assert set(es.models()) == {"sir", "seir", "sis", "sirs", "host-vector", *plagues}
     assert sum(PLAGUE.observed["deaths"]["values"]) == 9219
 
 

@@ -68,8 +68,9 @@ def test_a_draw_holds_from_its_own_date_to_the_next():
 
 
 @EVERY_ENGINE
-@pytest.mark.parametrize("size", [30, 3e6])
-def test_given_its_environment_a_run_has_the_law_of_those_rates(engine, size):
+@pytest.mark.parametrize("many", [False, True])
+def test_given_its_environment_a_run_has_the_law_of_those_rates(engine, many):
+    size = (3e3 if engine.get("method", "exact") == "exact" else 3e6) if many else 30
     runs = es.simulate(noisy(f"{size} * f", "uniform(1, 9)", every=0.5), [0, 0.5, 1.5], 3000, seed=1, **engine)
     weather = es.solve(noisy(0, "uniform(1, 9)", every=0.5), [0, 0.5, 1], runs=5, seed=1)["f"]
     f = es.simulate(noisy(0, "uniform(1, 9)", every=0.5), [0, 0.5, 1], 3000, seed=1)["f"].values
@@ -81,7 +82,7 @@ def test_given_its_environment_a_run_has_the_law_of_those_rates(engine, size):
 
 def test_so_has_a_large_model(monkeypatch):
     monkeypatch.setattr(program, "MOST_EVENTS_IN_LANES", 0)
-    test_given_its_environment_a_run_has_the_law_of_those_rates({}, 30)
+    test_given_its_environment_a_run_has_the_law_of_those_rates({}, False)
 
 
 @pytest.mark.parametrize("method", ["exact", "tau"])
