@@ -68,9 +68,9 @@ def school(outside):
     return model({"S": 762, "I": 1}, *events, infected=["I"], observed={"in_bed": entry | {"law": "poisson(I)"}})
 
 
-def outbreak(number, **values):
-    """An SIR of 400 with the reports of one of its own runs, which is chosen by nothing but ``number``."""
-    times, law = np.arange(1, 13), "binomial(e1, 0.6)"
+def outbreak(number, event="e1", **values):
+    """An SIR of 400 with the reports of its run ``number``: of infections (e0) or of removals (e1)."""
+    times, law = np.arange(1, 13), f"binomial({event}, 0.6)"
     sir = model(
         {"S": 390, "I": 10},
         ("beta * S * I / 400", {"S": -1, "I": 1}, True),

@@ -13,11 +13,12 @@ from compartments.arguments import Array
 
 _CHI_SQUARE = 3.841458820694124  # its 95% point, with one degree of freedom
 _FIRST, _FURTHER, _EXTENSIONS = np.linspace(-3, 3, 17), np.array([1.3, 1.65, 2]), 3
-_COOLING, _NEIGHBOURS = np.geomspace(0.6, 0.15, 8), 11
-_FALLEN = 7.0
+# A pass with the spread s covers s^2 / (1 + s^2) of the way to the ridge, so the first are wide.
+_COOLING, _NEIGHBOURS = np.geomspace(2, 0.3, 10), 11
+_FALLEN = 12.0
 """A profile is followed until it is this far under its top, since it may rise again to another."""
-_FILTERS, _BETTER = 5, 0.4
-"""The filters behind each point, and the gain in log-likelihood for which it leaves the ridge."""
+_FILTERS, _LUCK = 5, 0.4
+"""The filters behind each point, and about twice the error that they leave."""
 _FARTHEST = 7.0
 """On the scale of the search; for a rate, a factor of 1,000."""
 
@@ -34,7 +35,7 @@ class Profile(NamedTuple):
 def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: int, swarm: int) -> Profile:
     """Points start on the quadratic's ridge, or on the line of the last ones. Iterated filtering frees the others."""
     sd, others = math.sqrt(found.covariance[which, which]), np.arange(len(found.point)) != which
-    spreads = np.minimum(others / np.sqrt(np.diag(np.linalg.inv(found.covariance))), 0.5)
+    spreads = np.minimum(others / np.sqrt(np.diag(np.linalg.inv(found.covariance))), 0.25)
     fresh = found.point + _FIRST[:, None] * min(sd, _FARTHEST / 3) * found.covariance[which] / sd**2
     points, logs = np.empty((0, len(others))), np.empty(0)
     for number in range(1 + _EXTENSIONS):
@@ -42,7 +43,7 @@ def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: i
             moved = climbed(surface, ranges, fresh, spreads * (2 if number else 1), swarm, _COOLING)
             # Either may be the better. The estimates that judge them are then dropped, so no luck is kept.
             tried = surface.at(np.vstack([fresh, moved]), size).reshape(2, -1)
-            fresh = np.where((tried[1] > tried[0] + _BETTER)[:, None], moved, fresh)
+            fresh = np.where((tried[1] >= tried[0])[:, None], moved, fresh)
         repeats = surface.at(np.tile(fresh, (_FILTERS, 1)), size).reshape(_FILTERS, -1)
         points, logs = np.vstack([points, fresh]), np.append(logs, np.logaddexp.reduce(repeats) - math.log(_FILTERS))
         order = np.argsort(points[:, which])
@@ -87,7 +88,7 @@ def adjusted_interval(places: Array, logs: Array) -> tuple[tuple[float, float], 
         gradient = np.array([0, -1, slope / bend]) / (2 * bend)
         cutoff += _CHI_SQUARE * -bend * gradient @ covariance @ gradient
     # A second top may be too narrow for the smoother, so a point that is well within the cutoff counts by itself.
-    inside = np.flatnonzero(np.maximum(smooth, np.interp(grid, x, y) - _BETTER) >= smooth.max() - cutoff)
+    inside = np.flatnonzero(np.maximum(smooth, np.interp(grid, x, y) - _LUCK) >= smooth.max() - cutoff)
     half = (grid[1] - grid[0]) / 2
     low = grid[inside[0]] - half if inside[0] else places[places < x.min()].max(initial=-math.inf)
     high = grid[inside[-1]] + half if inside[-1] < len(grid) - 1 else places[places > x.max()].min(initial=math.inf)

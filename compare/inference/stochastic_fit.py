@@ -63,7 +63,7 @@ def fit_runs(
             size = max(size, surface.particles_for(points[heights[:, 0].argmax()], 1.0, size, 16 * size))
         report(1)
     best = points[heights[:, 0].argmax()]
-    fine = particles or surface.particles_for(best, _NOISE, size)
+    fine = particles or max(surface.particles_for(best, _NOISE, size), _FIRST_PARTICLES)
     generator, swarm = np.random.default_rng(seed_key(engine.seed, _DESIGNS)), max(size // 2, min(size, 250))
     for _ in range(_ASCENTS):
         found = summit(surface, best, fine, generator)

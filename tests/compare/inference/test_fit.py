@@ -29,6 +29,7 @@ def test_known_parameters_are_recovered(likelihood):
 
 @pytest.mark.long
 @pytest.mark.parametrize("likelihood", ["least-squares", "poisson", "negative-binomial"])
+@pytest.mark.longest
 def test_intervals_cover_the_truth(likelihood):
     """Of 400, a coverage from 93% to 95% gives 356 to 393 but for a chance of 2e-3. Intervals a quarter narrower
     fail.

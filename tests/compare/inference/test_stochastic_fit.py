@@ -80,8 +80,9 @@ def test_eyam_has_its_maximum_and_its_profile_intervals():
 @pytest.mark.longest
 @pytest.mark.filterwarnings("ignore:not (converged|identified)")
 def test_the_intervals_cover_the_truth():
+    """Seen through removals this likelihood often has two tops, and even its exact profiles cover in only 84."""
     fits = [
-        es.fit(outbreak(k).with_values(beta=1.5, gamma=0.4), free=["beta", "gamma"], method="exact", seed=k)
+        es.fit(outbreak(k, "e0").with_values(beta=1.5, gamma=0.4), free=["beta", "gamma"], method="exact", seed=k)
         for k in range(100)
     ]
     for name, truth in {"beta": 1.2, "gamma": 0.5}.items():
@@ -100,3 +101,10 @@ def test_the_date_of_an_intervention_is_fitted():
     )
     best = es.fit(slowed, free=["d"], method="exact", seed=1)
     assert best.values["d"] == pytest.approx(4.41, abs=0.06) and 4 < best.intervals["d"][0] < best.intervals["d"][1] < 5
+
+
+@pytest.mark.long
+def test_an_interval_spans_a_second_top():
+    """A grid of filters has the higher top at gamma = 0.13, and another within the cutoff near 0.5."""
+    best = es.fit(outbreak(17), free=["beta", "gamma"], method="exact", seed=1)
+    assert best.intervals["gamma"][0] < 0.13 and best.intervals["gamma"][1] > 0.5

@@ -55,7 +55,8 @@ def test_each_method_passes(method, case, outside):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("method", ["exact", "tau", pytest.param("euler", marks=pytest.mark.longest)])
+@pytest.mark.longest
+@pytest.mark.parametrize("method", ["exact", "tau", "euler"])
 def test_counts_over_the_suite(method, outside):
     """Prints, with -s, the counts that the docs give. The bound on them only catches a gross fault."""
     table = {case: scores(outside, case, 10_000, method) for case in range(1, 40)}
