@@ -10,7 +10,7 @@ import math
 from compartments.limits import LARGEST_COUNT
 from gillespie.kernel.elementary import expm1, floor
 from gillespie.kernel.ir import lane_bits, where
-from gillespie.kernel.layout import FREE, JOINT, LANES, RATE_ROUNDING, STATE, UNGUARDED, WHITE, WHITE_STREAM
+from gillespie.kernel.layout import FREE, JOINT, RATE_ROUNDING, STATE, UNGUARDED, WHITE, WHITE_STREAM
 from gillespie.kernel.translation import compiled
 from gillespie.loops.counts import binomial, poisson
 from gillespie.loops.draws import gamma
@@ -21,13 +21,13 @@ from gillespie.loops.words import (
     Job,
     Lanes,
     Reals,
+    after,
     cancelled,
     everywhere,
+    gathered,
     lane_at,
     lanes_at,
     lowest_bit,
-    pick,
-    replaced,
     rows,
     some,
 )
@@ -51,11 +51,7 @@ def _draw_white_noise(job: Job, lanes: Lanes, live: Flags, h: Reals) -> None:
     """Gamma factors of mean 1 and variance sigma^2 / h."""
     for table in range(job.tables if job.random else 0):
         if job.kinds[table] == WHITE:
-            sigma = everywhere(lanes, job.draws[job.draw_at[table]])
-            for number in range(LANES if job.draws_step else 0):
-                sigma = replaced(
-                    sigma, number, job.draws[pick(lanes.item, number) * job.draws_step + job.draw_at[table]]
-                )
+            sigma = gathered(lanes, after(job.draws, job.draw_at[table]), job.draws_step)
             shape = h / (sigma * sigma)
             shape = where(live & (shape < 1e300), shape, 0.0)
             lanes[job.forcing_row + table] = where(shape > 0.0, gamma(rows(lanes, WHITE_STREAM), shape) / shape, 1.0)

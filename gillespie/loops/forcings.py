@@ -20,16 +20,20 @@ def _search(knots: Pointer, first: int, last: int, shift: float, t: float) -> in
 
 
 @compiled
+def draw_number(job: Job, table: int, t: float) -> int:
+    """Which of a random forcing's draws holds at ``t``."""
+    return _search(job.dates, job.date_at[table], job.date_at[table + 1] - 1, 0.0, t) - job.date_at[table]
+
+
+@compiled
 def locate(job: Job, item: int, table: int, t: float) -> tuple[int, float, float, float]:
     """The piece of a forcing that holds ``t``, the time to add to its knots, the value to add to it, and its end."""
     first, last, kind = job.table_at[table], job.table_at[table + 1] - 1, job.kinds[table]
     period, shift, end = job.periods[table], 0.0, math.inf
     if kind != FIXED:
-        date = _search(job.dates, job.date_at[table], job.date_at[table + 1] - 1, 0.0, t)
-        shift, end = (
-            job.draws[item * job.draws_step + job.draw_at[table] + date - job.date_at[table]],
-            job.dates[date + 1],
-        )
+        draw = draw_number(job, table, t)
+        shift = job.draws[item * job.draws_step + job.draw_at[table] + draw]
+        end = job.dates[job.date_at[table] + draw + 1]
         if kind == NOISE:
             return first, 0.0, shift, end
     elif period > 0.0:

@@ -4,14 +4,28 @@ from compartments.laws import WHOLE_WITHIN
 from compartments.limits import LARGEST_COUNT
 from gillespie.kernel.elementary import floor
 from gillespie.kernel.ir import lane_bits, where
-from gillespie.kernel.layout import FIXED, STATE, WHITE
+from gillespie.kernel.layout import FIXED, NOISE, STATE, WHITE
 from gillespie.kernel.translation import apart, compiled
 from gillespie.loops.counts import binomial, poisson
 from gillespie.loops.draws import gamma
-from gillespie.loops.forcings import value_at
+from gillespie.loops.forcings import draw_number, value_at
 from gillespie.loops.life import carry_on, record
 from gillespie.loops.state import fail
-from gillespie.loops.words import Flags, Job, Lanes, Reals, everywhere, lane_at, lowest_bit, pick, replaced, rows, some
+from gillespie.loops.words import (
+    Flags,
+    Job,
+    Lanes,
+    Reals,
+    after,
+    everywhere,
+    gathered,
+    lane_at,
+    lowest_bit,
+    pick,
+    replaced,
+    rows,
+    some,
+)
 
 
 @apart
@@ -34,8 +48,15 @@ def look_at_all(job: Job, lanes: Lanes, wanted: Flags, t: Reals) -> None:
     for table in range(job.tables):
         if job.kinds[table] == WHITE:
             continue
-        values = everywhere(lanes, value_at(job, item, table, first))
-        others = lane_bits(t != first) if job.kinds[table] == FIXED else lane_bits(wanted)
+        values, others = t, lane_bits(t != first)
+        if job.kinds[table] == NOISE:
+            draw = draw_number(job, table, first)
+            values = gathered(lanes, after(job.draws, job.draw_at[table] + draw), job.draws_step)
+            dates = after(job.dates, job.date_at[table] + draw)
+            others = lane_bits((t < dates[0]) | (t >= dates[1])) if others else 0
+        else:
+            values = everywhere(lanes, value_at(job, item, table, first))
+            others = others if job.kinds[table] == FIXED else lane_bits(wanted)
         while others:
             number = lowest_bit(others)
             others &= others - 1

@@ -71,6 +71,15 @@ def replaced(vector: Any, number: Any, value: Any) -> Any:
     return vector.code.emit(vector.kind, f"insertelement {vector}, {value}, {number}", vector.width)
 
 
+def gathered(lanes: Lanes, reals: Pointer, step: Any) -> Any:
+    """In each lane, the entry of an array that has ``step`` entries for each item."""
+    result, code = everywhere(lanes, 0.0), lanes.code
+    for number in range(result.width):
+        item = records.field(lane_at(lanes, number), "item", layout.LANES).read()
+        result = replaced(result, code.constant(number, WHOLE, 1), code.read(after(reals, item * step), REAL, 1))
+    return result
+
+
 def unsigned(whole: Any) -> Any:
     return Value(whole.code, BITS, whole.name, whole.width)
 
