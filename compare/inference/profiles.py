@@ -17,7 +17,7 @@ _FIRST, _FURTHER, _EXTENSIONS = np.linspace(-3, 3, 17), np.array([1.3, 1.65, 2])
 _COOLING, _NEIGHBOURS = np.geomspace(2, 0.3, 10), 11
 _FALLEN = 12.0
 """A profile is followed until it is this far under its top, since it may rise again to another."""
-_FILTERS, _LUCK = 5, 0.4
+_FILTERS, _LUCK = 8, 0.4
 """The filters behind each point, and about twice the error that they leave."""
 _FARTHEST = 7.0
 """On the scale of the search; for a rate, a factor of 1,000."""
@@ -41,9 +41,7 @@ def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: i
     for number in range(1 + _EXTENSIONS):
         if others.any():
             moved = climbed(surface, ranges, fresh, spreads * (2 if number else 1), swarm, _COOLING)
-            # Either may be the better. The estimates that judge them are then dropped, so no luck is kept.
-            tried = surface.at(np.vstack([fresh, moved]), size).reshape(2, -1)
-            fresh = np.where((tried[1] >= tried[0])[:, None], moved, fresh)
+            fresh = _better(surface, fresh, moved, size, in_a_row=not number)
         repeats = surface.at(np.tile(fresh, (_FILTERS, 1)), size).reshape(_FILTERS, -1)
         points, logs = np.vstack([points, fresh]), np.append(logs, np.logaddexp.reduce(repeats) - math.log(_FILTERS))
         order = np.argsort(points[:, which])
@@ -53,6 +51,19 @@ def profile(surface: Surface, ranges: Ranges, found: Summit, which: int, size: i
         if not len(fresh):
             break
     return Profile(points, logs, *adjusted_interval(points[:, which], logs))
+
+
+def _better(surface: Surface, first: Array, moved: Array, size: int, in_a_row: bool) -> Array:
+    """The estimates that judge between them are then dropped, so no luck is kept.
+
+    A point that is off the ridge narrows the interval, so those in a row pool their places and their verdicts.
+    """
+    if in_a_row:
+        powers = np.vander(np.linspace(-1, 1, len(first)), 4)
+        moved = first + powers @ np.linalg.lstsq(powers, moved - first)[0]
+    tried = surface.at(np.vstack([first, moved]), size).clip(-1e300).reshape(2, -1)
+    gains = (tried[1] - tried[0]).clip(-3, 3)
+    return np.where((np.convolve(gains, [1, 2, 3, 2, 1], "same") if in_a_row else gains)[:, None] >= 0, moved, first)
 
 
 def _further(last: Array, centre: float, which: int) -> Array:
