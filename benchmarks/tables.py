@@ -22,8 +22,9 @@ def reading() -> Iterator[Row]:
             for rows in (10 * _ROWS, _ROWS):
                 path, number = Path(folder) / f"{rows}.csv", np.arange(rows)
                 days = (np.datetime64("1700-01-01") + number // places).astype(str)
+                counts = np.random.default_rng(1).poisson(50, rows)
                 table = pd.DataFrame(
-                    {"date": days, "town": number % places, "disease": "Measles of infants", "n": number % 97}
+                    {"date": days, "town": number % places, "disease": "Measles of infants", "n": counts}
                 )
                 table.to_csv(path, index=False)
                 sides.append(partial(es.read_table, path, column="n", where={"town": 0}, counts=True))
