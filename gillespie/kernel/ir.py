@@ -162,6 +162,9 @@ def least_lane(value: Value) -> Value:
 class Code:
     """The body of one function. Its values are ``width`` wide unless they say otherwise."""
 
+    stride: int
+    """In a function that works on lanes: the words from one row of a lane to the next."""
+
     def __init__(self, name: str, head: str, width: int) -> None:
         self.name, self.head, self.width = name, head, width
         self.lines = ["entry:"]

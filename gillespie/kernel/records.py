@@ -24,8 +24,13 @@ class Place(NamedTuple):
         self.address.code.assign(self.address, self.address.code.convert(value, self.kind, self.width))
 
 
+def vector_width(stride: int) -> int:
+    """The loop for a single run, whose stride is 1, has vectors too: the nodes of its tree."""
+    return max(stride, layout.LANES)
+
+
 def width_of(record: Value) -> int:
-    return layout.LANES if record.kind == LANES else 1
+    return vector_width(record.code.stride) if record.kind == LANES else 1
 
 
 def field(record: Value, name: str, stride: int) -> Place:

@@ -20,7 +20,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gillespie.kernel import ir, layout, records
+from gillespie.kernel import ir, records
 from gillespie.kernel.ir import FLAG, REAL, WHOLE, Code, Value
 from gillespie.kernel.records import Place
 
@@ -83,8 +83,8 @@ def _definition(target: _Compiled) -> ast.FunctionDef:
     return _definitions(target.function.__code__.co_filename)[target.function.__name__]
 
 
-def _widest(types: Sequence[tuple[str, int]]) -> int:
-    return max(layout.LANES if kind == records.LANES else width for kind, width in types)
+def _widest(types: Sequence[tuple[str, int]], stride: int) -> int:
+    return max(records.vector_width(stride) if kind == records.LANES else width for kind, width in types)
 
 
 def _annotated(annotation: Any, width: int) -> tuple[str, int]:
@@ -99,7 +99,7 @@ class _Body(Code):
     ) -> None:
         definition, returns = _definition(target), _definition(target).returns
         listed = returns.slice.elts if isinstance(returns, ast.Subscript) else [returns]  # type: ignore[attr-defined]
-        self.results = [_annotated(item, _widest(types)) for item in listed if isinstance(item, ast.Name)]
+        self.results = [_annotated(item, _widest(types, stride)) for item in listed if isinstance(item, ast.Name)]
         self.result_type = "{" + ", ".join(ir.type_of(*result) for result in self.results) + "}"
         linkage, name = "" if name else "internal", name or f"{definition.name}.{len(bodies)}"
         arguments = [Value(self, kind, f"%a{k}", width) for k, (kind, width) in enumerate(types)]
@@ -265,8 +265,9 @@ class _Body(Code):
         if not isinstance(target, _Compiled):
             return _MACROS.get(target, target)(*args)
         given = [ir.common_type(arg) for arg in args]
+        widest = _widest(given, self.stride)
         types = [
-            _annotated(parameter.annotation, _widest(given)) if ast.unparse(parameter.annotation) in _KINDS else actual  # type: ignore[arg-type]
+            _annotated(parameter.annotation, widest) if ast.unparse(parameter.annotation) in _KINDS else actual  # type: ignore[arg-type]
             for parameter, actual in zip(_definition(target).args.args, given, strict=True)
         ]
         body = self.bodies.get((target, tuple(types))) or _Body(target, types, self.stride, self.bodies)

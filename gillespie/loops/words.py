@@ -32,7 +32,7 @@ def lanes_at(memory: Pointer) -> Lanes:
 
 def rows(lanes: Lanes, first: Any) -> Lanes:
     """The rows of the wide layout from ``first`` on, counted from 0 again."""
-    return lanes.code.address(lanes.name, first * layout.LANES, lanes.kind)
+    return lanes.code.address(lanes.name, first * records.width_of(lanes), lanes.kind)
 
 
 def everywhere(lanes: Lanes, number: Any) -> Any:
@@ -47,8 +47,9 @@ def some(flags: Flags) -> Any:
 
 def lanes_of(bits: Any) -> Flags:
     """The reverse of `lane_bits`."""
-    powers = ", ".join(f"i64 {1 << number}" for number in range(layout.LANES))
-    return (Value(bits.code, WHOLE, f"<{powers}>", layout.LANES) & bits).flag
+    width = records.vector_width(bits.code.stride)
+    powers = ", ".join(f"i64 {1 << number}" for number in range(width))
+    return (Value(bits.code, WHOLE, f"<{powers}>", width) & bits).flag
 
 
 def how_many(flags: Flags) -> Any:
@@ -75,7 +76,7 @@ def gathered(lanes: Lanes, reals: Pointer, step: Any) -> Any:
     """In each lane, the entry of an array that has ``step`` entries for each item."""
     result, code = everywhere(lanes, 0.0), lanes.code
     for number in range(result.width):
-        item = records.field(lane_at(lanes, number), "item", layout.LANES).read()
+        item = records.field(lane_at(lanes, number), "item", result.width).read()
         result = replaced(result, code.constant(number, WHOLE, 1), code.read(after(reals, item * step), REAL, 1))
     return result
 
