@@ -22,9 +22,9 @@ class Row(NamedTuple):
 
 def wide_or_narrow(wide: float, narrow: float) -> float:
     """The target for this machine: the first with AVX-512."""
-    from gillespie.kernel.native import platform
+    from gillespie.kernel.native import has_wide_vectors
 
-    return wide if "+avx512f" in platform() else narrow
+    return wide if has_wide_vectors() else narrow
 
 
 def race(*sides: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:

@@ -19,7 +19,7 @@ from gillespie.calendars import calendar_fields, weather_fields, with_own_cases
 from gillespie.faults import explain
 from gillespie.jobs import Job, pack, work
 from gillespie.kernel import layout
-from gillespie.kernel.program import Program
+from gillespie.kernel.program import MOST_EVENTS_IN_LANES, Program
 from gillespie.kernel.source import source
 
 _own = threading.local()
@@ -27,9 +27,11 @@ _WHITE_KEY = np.uint64(0xD1B54A32D192ED03)  # any word would do: it only sets th
 
 
 @lru_cache(maxsize=32)
-def generate(system: System, method: str, counted: tuple[int, ...], stop_when: Node) -> tuple[Program, str, list[str]]:
+def generate(
+    system: System, method: str, counted: tuple[int, ...], stop_when: Node, lanes: int = layout.LANES
+) -> tuple[Program, str, list[str]]:
     """A model's program, its assembly and the names of its functions."""
-    program = Program(system, method, counted, stop_when)
+    program = Program(system, method, counted, stop_when, lanes)
     return program, *source(program)
 
 
@@ -43,17 +45,33 @@ def statistic_count(system: System, method: str) -> int:
     return layout.EXTREMES + 2 * len(system.infected) + 2 * (method == "euler")
 
 
+def lane_count(batch: Batch, threads: int) -> int:
+    """How many runs a thread makes side by side. No result depends on it.
+
+    An Euler step is a long chain of arithmetic, and with AVX-512 there are registers enough to work on four vectors
+    at once. That needs runs to fill the lanes. Exact events, which leaping makes too, only lose by it.
+    """
+    from gillespie.kernel import native
+
+    small = len(batch.system.events) <= MOST_EVENTS_IN_LANES
+    many = len(batch.cases) >= 2 * layout.WIDE_LANES * threads
+    wide = batch.method == "euler" and small and many and native.has_wide_vectors()
+    return layout.WIDE_LANES if wide else layout.LANES
+
+
 def run(batch: Batch, threads: int, progress: Callable[[float], None] | None = None) -> tuple[Array, Array]:
     """The kept entries over (entry, run, time), and the rows of statistics that `layout` lists, over runs."""
     batch = with_own_cases(batch)
-    generated, items = generate(batch.system, batch.method, batch.counted, batch.stop_when), len(batch.cases)
+    items = len(batch.cases)
     threads = min(threads, items)
+    lanes = lane_count(batch, threads)
+    generated = generate(batch.system, batch.method, batch.counted, batch.stop_when, lanes)
     # A filter makes thousands of short batches, so a thread keeps its last crew. It is out of reach while at work.
     crew = vars(_own).pop("crew", None)
     if not crew or crew.program is not generated[0] or len(crew.jobs) != threads:
         crew = _Crew(*generated, threads)
     fields = _batch_fields(batch, crew.program) | {"constants": crew.constants(batch)}
-    fields |= {"lanes": min(layout.LANES, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
+    fields |= {"lanes": min(lanes, -(-items // threads)), "block": min(64, 1 + items // (1024 * threads))}
     words, span = np.zeros(len(layout.JOB), np.int64), batch.times[-1] - batch.times[0]
     fields = pack(fields, words)
     for job in crew.jobs:

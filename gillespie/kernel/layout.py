@@ -14,7 +14,8 @@ writers are modules of `gillespie.loops` unless they say otherwise.
 
 from enum import IntEnum
 
-LANES = 8
+LANES, WIDE_LANES = 8, 32
+"""Runs side by side: as a rule, and where `gillespie.engine.lane_count` finds that more pay."""
 
 
 def _fields(**kinds: str) -> dict[str, tuple[int, str]]:

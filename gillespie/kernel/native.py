@@ -33,6 +33,11 @@ def _processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def has_wide_vectors() -> bool:
+    """Whether it has AVX-512."""
+    return "+avx512f" in _processor()[1]
+
+
 def _machine() -> Any:
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -52,7 +57,7 @@ def object_code(assembly: str, optimise: bool = False) -> bytes:
     if optimise:
         builder = llvm.create_pass_builder(machine, _without_vectoriser())
         builder.getModulePassManager().run(module, builder)
-        if "+avx512f" not in _processor()[1]:
+        if not has_wide_vectors():
             # LLVM would turn a store of ``where(flags, new, old)`` into a masked one, which AVX2 does very slowly.
             module = llvm.parse_assembly(str(module).replace("store <", "store volatile <"))
     return machine.emit_object(module)

@@ -25,12 +25,12 @@ class Program:
     Each of the ``counted`` events gets one more entry of the state, which counts its firings.
     """
 
-    def __init__(self, system: System, method: str, counted: Sequence[int], stop_when: Node) -> None:
+    def __init__(self, system: System, method: str, counted: Sequence[int], stop_when: Node, lanes: int) -> None:
         self.system, self.leaping = system, method == "tau"
         self.competition = competition(system) if method == "euler" else None
         self.sparse = not self.competition and len(system.events) > MOST_EVENTS_IN_LANES
         self.loop = {"tau": "leap", "euler": "euler"}.get(method, "sparse" if self.sparse else "lanes")
-        self.stride = 1 if self.loop == "sparse" else layout.LANES
+        self.stride = 1 if self.loop == "sparse" else lanes
         self.size = system.size + len(counted)
         self.changes = [dict(event.change) for event in system.events]
         for offset, number in enumerate(counted):

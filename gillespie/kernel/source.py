@@ -21,7 +21,7 @@ def source(program: Program) -> tuple[str, list[str]]:
         functions.append(_pair(program, "spans", program.spans, 2 * program.size))
     else:
         functions += [_bound(program), _outputs(program, "limits", [end for pair in program.limits for end in pair], 1)]
-        for ending, width in (("one", 1), ("all", layout.LANES)):
+        for ending, width in (("one", 1), ("all", program.stride)):
             functions.append(proposal_loop(program, f"propose_{ending}", width))
             functions += [proposal_loop(program, f"race_{ending}", width, racing=True)] if program.leaping else []
     if program.leaping:
@@ -38,9 +38,9 @@ def _function(program: Program, name: str, width: int = 1) -> Function:
     return f
 
 
-def _outputs(program: Program, name: str, nodes: Sequence[Node], width: int = layout.LANES) -> Function:
-    """Writes the values of ``nodes`` to ``out``."""
-    f = _function(program, name, width)
+def _outputs(program: Program, name: str, nodes: Sequence[Node], width: int | None = None) -> Function:
+    """Writes the values of ``nodes`` to ``out``, in all lanes unless a ``width`` is given."""
+    f = _function(program, name, width or program.stride)
     f.rough = mere_factors(program.system.rates) if program.competition and name == "rates" else set()
     for index, node in enumerate(nodes):
         f.put(index, f.compute([node])[0])
@@ -49,7 +49,7 @@ def _outputs(program: Program, name: str, nodes: Sequence[Node], width: int = la
 
 
 def _alerts(program: Program) -> Function:
-    f = _function(program, "alerts", layout.LANES)
+    f = _function(program, "alerts", program.stride)
     f.store(layout.LANE["alert"][0], alert(program, f))
     f.write("ret double 0.0")
     return f

@@ -7,6 +7,8 @@ from scipy import stats
 from support import LEVEL, PLAGUE, SIR, SMALL_SIR, against_master_equation, assert_mean, births, chi_square, model
 
 import episeason as es
+from gillespie import engine
+from gillespie.kernel import layout
 
 COARSE = pytest.mark.filterwarnings("ignore:step")
 
@@ -170,3 +172,26 @@ def test_a_power_in_a_rate_keeps_its_digits(base, exponent):
     power = float(base) ** exponent
     subject = model({"X": 0, "B": base}, ("c * B^a", {"X": 1}), parameters={"a": exponent, "c": 1e15 / (power or 1)})
     assert_mean(euler(subject, [0, 1], 500, 1)["X"][:, -1], 1e15 * bool(power))
+
+
+EVENTFUL = model(
+    {"S": 3000, "I": 3, "V": 0},
+    ("40 * weather * shocks * (1 + 0.3 * cos(2 * pi * t)) * S * I ** 0.98 / 3000", {"S": -1, "I": 1}, True),
+    ("20 * I", {"I": -1, "V": "poisson(2)"}),
+    ("I * V / 1000", {"I": -1, "V": -1}),
+    ("100", {"S": 1}),
+    infected=["I"],
+    noise={"weather": {"law": "lognormal(mean=1, sd=0.3)", "every": 0.25}, "shocks": {"law": "gamma_white(0.05)"}},
+    interventions={"cull": {"when": "I > 200", "set": {"V": 0}}},
+)
+
+
+@COARSE
+@pytest.mark.parametrize(("subject", "step"), [(EVENTFUL, 0.002), (PLAGUE, 0.01)], ids=["eventful", "plague"])
+@pytest.mark.parametrize("stop", [False, True])
+def test_a_run_does_not_depend_on_the_number_of_lanes(subject, step, stop, monkeypatch):
+    results = []
+    for lanes in (layout.LANES, layout.WIDE_LANES):
+        monkeypatch.setattr(engine, "lane_count", lambda *_, lanes=lanes: lanes)
+        results.append(euler(subject, subject.start + np.linspace(0, 1, 7), 150, step, stop_at_extinction=stop))
+    assert results[0].equals(results[1]) and results[0]["event_count"].std() > 0
