@@ -84,13 +84,14 @@ class Forcing:
         return times, coefficients
 
     def at(self, time: float) -> float:
-        """The value at one time. Solvers call this at every step, so it avoids NumPy."""
+        """The value at one time. Solvers call this at every step, so it avoids NumPy, and even min and max."""
         if self.period:
             time -= self.period * ((time - self._starts[0]) // self.period)
-        piece = max(bisect_right(self._starts, time) - 1, 0)
+        piece = bisect_right(self._starts, time, 1) - 1
         a, b, c, d, low, high = self._rows[piece]
         s = time - self._starts[piece]
-        return min(max(a + s * (b + s * (c + s * d)), low), high)
+        value = a + s * (b + s * (c + s * d))
+        return low if value < low else high if value > high else value
 
     def __call__(self, times: Array) -> Array:
         if self.period:
